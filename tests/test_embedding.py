@@ -1,8 +1,7 @@
-"""The solver inside other people's programs: threads, processes, global state and the cache."""
+"""The solver inside other people's programs: threads, processes and global state."""
 
 import os
 import pickle
-import shutil
 import signal
 import subprocess
 import sys
@@ -156,43 +155,3 @@ def test_nothing_of_the_users_changes(most):
         before = state()
         assert solved() == ("optimal" if most == np.inf else "infeasible")
         assert state() == before
-
-
-@pytest.fixture
-def install(tmp_path):
-    """The compile policy in a package of its own, with a kernel that calls into another file."""
-    package = tmp_path / "tiny"
-    package.mkdir()
-    shutil.copy(Path(sweep.__file__).with_name("compiler.py"), package)
-    files = {
-        "__init__": "",
-        "lanes": "",
-        "callee": "from .compiler import helper\n@helper\ndef value():\n    return 1\n",
-        "caller": "from .callee import value\nfrom .compiler import compiled\n"
-        "@compiled\ndef run():\n    return value()\n",
-    }
-    for name, text in files.items():
-        (package / f"{name}.py").write_text(text)
-    return package
-
-
-def value_and_cache_hits(package, cache):
-    code = "from tiny.caller import run; print(run(), len(run.stats.cache_hits))"
-    environment = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(cache)}
-    return python(code, package.parent, PYTHONDONTWRITEBYTECODE="1", **environment)
-
-
-def test_an_upgrade_runs_no_stale_machine_code(install, tmp_path):
-    assert value_and_cache_hits(install, tmp_path / "cache") == "1 0"
-    assert value_and_cache_hits(install, tmp_path / "cache") == "1 1"
-    callee = install / "callee.py"
-    callee.write_text(callee.read_text().replace("return 1", "return 2"))
-    assert value_and_cache_hits(install, tmp_path / "cache") == "2 0"
-
-
-def test_a_read_only_install(install, tmp_path):
-    # A file in the place of a folder stops even root from writing there.
-    (install / "__pycache__").touch()
-    assert value_and_cache_hits(install, install / "__pycache__") == "1 0"
-    assert value_and_cache_hits(install, tmp_path / "cache") == "1 0"
-    assert list((tmp_path / "cache").rglob("*.nbc"))

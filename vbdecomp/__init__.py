@@ -1,5 +1,9 @@
 """Two-stage stochastic semidefinite and linear programs by volumetric barrier decomposition."""
 
+# First, so that an unsupported Numba is named before anything trips over it.
+from ._kernels import support as _support  # noqa: F401
+
+# isort: split
 from ._analysis.evaluation import evaluate
 from ._analysis.information import value_of_information
 from ._analysis.plots import plot_convergence, plot_costs, plot_frontier, plot_saa

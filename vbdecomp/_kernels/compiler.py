@@ -1,24 +1,25 @@
-"""The one compile policy: flags, where machine code is cached, and when it is stale."""
+"""The one compile policy: the flags, and where machine code is cached."""
 
 import functools
-import hashlib
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import llvmlite.binding
 import numba
 from numba.core.codegen import get_host_cpu_features
-from numba.core.dispatcher import Dispatcher
+
+from .cache import MachineCodeCache
+from .fingerprint import fingerprint
 
 # No nnan or ninf: a failed factorisation shows by its NaNs. No reassoc: sums keep their order.
 _FLAGS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "boundscheck": False}
 # Kernels on raw pointers need neither reference counts nor an entry point for Python.
 _POINTER_FLAGS = {"_nrt": False, "no_cpython_wrapper": True}
 _HERE = Path(__file__).parent
+# Numba reads this setting as it decorates, and then leaves each kernel as plain Python.
+IS_DISABLED = bool(numba.config.DISABLE_JIT)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -53,37 +54,12 @@ def has_wide_registers() -> bool:
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
-    root = _cache_root()
-    if root is None:
-        return numba.njit(function, **_FLAGS, **options)
-    # Numba reads this setting while it decorates. It watches only the function's own file, so
-    # the folder's name covers the other files whose code ends up in the function.
-    saved = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
-    try:
-        return numba.njit(function, cache=True, **_FLAGS, **options)
-    finally:
-        numba.config.CACHE_DIR = saved
-
-
-@functools.cache
-def _fingerprint(module: str) -> str:
-    files = {Path(__file__), _HERE / "lanes.py", *_imported_kernel_files(module)}
-    # Processors of different kinds, as on a cluster, must not race for one folder.
-    processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    digest = hashlib.sha256(processor.encode())
-    for path in sorted(files):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:16]
-
-
-def _imported_kernel_files(module: str) -> set[Path]:
-    """The files of a module and of every compiled function that it imports, at any depth."""
-    files = {Path(str(sys.modules[module].__file__))}
-    for value in list(vars(sys.modules[module]).values()):
-        if isinstance(value, Dispatcher) and value.py_func.__module__ != module:
-            files |= _imported_kernel_files(value.py_func.__module__)
-    return files
+    dispatcher = numba.njit(function, **_FLAGS, **options)
+    # The files are hashed at import: by the first call, an upgrade may have replaced them.
+    root, sources = _cache_root(), fingerprint(function.__module__)
+    if root is not None and sources is not None:
+        dispatcher._cache = MachineCodeCache(function, root, sources)
+    return dispatcher
 
 
 @functools.cache

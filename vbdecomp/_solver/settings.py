@@ -9,6 +9,7 @@ from typing import Any
 import numba
 
 from .._cones.barriers import Barrier
+from .._kernels import compiler
 from .._model.checks import InputError
 from .._model.result import Iteration
 from .algorithm import StepRule
@@ -26,6 +27,11 @@ class Settings:
     callback: Callable[[Iteration], object] | None
 
     def __post_init__(self) -> None:
+        if compiler.IS_DISABLED:
+            raise InputError(
+                "NUMBA_DISABLE_JIT is set, but the solver's kernels run only as machine code; "
+                "unset it before Numba is imported"
+            )
         if not (_is_a(self.tol, Real) and 0 < self.tol < 1):
             raise InputError(f"tol: expected a number above 0 and below 1, got {self.tol!r}")
         limit = self.max_iterations
