@@ -8,6 +8,7 @@ import numpy as np
 from .._kernels.symbolic import ranges
 from .._model.checks import Array, Indices
 from .._model.constraints import LMI, Constraint, Linear
+from .._model.draws import require_room_for_union
 from .._model.groups import Group
 from .._model.matrix import ScenarioMatrix
 from .._model.problem import Problem
@@ -131,6 +132,7 @@ class Stages:
         width = own + self._blocks[0].columns.size
         keys = np.repeat(np.tile(np.arange(height) * width + own, count), lengths.ravel()) + columns
         used = np.sort(np.unique_values(keys))
+        require_room_for_union(count, len(used))
         values = np.zeros((count, len(used)))
         scenarios = np.repeat(np.arange(count), lengths.sum(axis=1))
         values[scenarios, np.searchsorted(used, keys)] = matrix.data

@@ -79,7 +79,7 @@ class LMI:
     ----------
     matrices, technology
         One symmetric matrix for each variable: shape (variables, n, n), a sequence of SciPy
-        sparse matrices, or shape (K, variables, n, n) if random.
+        sparse matrices; if random, shape (K, variables, n, n) or K such sequences.
     constant
         Shape (n, n), or (K, n, n) if random. Zero by default.
     name

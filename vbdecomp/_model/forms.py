@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -128,13 +127,7 @@ def _negated(matrices: Any, name: str) -> Any:
     if matrices is None:
         return None
     packed = checked_coefficients(matrices, name)
-    return [] if packed is None else _scaled_rows(packed, -np.ones(packed.shape[0]))
-
-
-def _scaled_rows(matrix: ScenarioMatrix, factors: Array) -> ScenarioMatrix:
-    factors = factors[matrix.rows]
-    draws = None if matrix.draws is None else matrix.draws * factors[matrix.varying]
-    return replace(matrix, shared=matrix.shared * factors, draws=draws)
+    return [] if packed is None else packed.with_scaled_rows(-np.ones(packed.shape[0]))
 
 
 def _inner_product(matrix: ArrayLike, name: str) -> Array:
@@ -159,7 +152,7 @@ def _inner_products(
             f"{name}: expected {side.shape[-1]} matrices, as in {side_name}, of order {order}, as "
             f"in {like}; got {packed.shape[1]} of order {found}"
         )
-    return _scaled_rows(packed, multiplicity(order)).transpose()
+    return packed.with_scaled_rows(multiplicity(order)).transpose()
 
 
 def _semidefinite(order: int, name: str) -> LMI:

@@ -39,7 +39,7 @@ def _stack(stages: list[Stage]) -> Stage:
         [_stack_constraints(alike) for alike in constraints],
         lower=_stack_vectors([stage.lower for stage in stages]),
         upper=_stack_vectors([stage.upper for stage in stages]),
-        names=stages[0].names,
+        names=_agreed([stage.names for stage in stages]),
     )
 
 
@@ -48,13 +48,15 @@ def _stack_constraints(alike: Sequence[Any]) -> Constraint:
     technology = _stack_matrices([item._technology for item in alike])
     if isinstance(alike[0], LMI):
         constant = unpack(_stack_vectors([item._constant for item in alike]))
-        return LMI(matrix, constant, technology=technology, name=alike[0].name)
+        return LMI(
+            matrix, constant, technology=technology, name=_agreed([item.name for item in alike])
+        )
     return Linear(
         matrix,
         technology=technology,
         lower=_stack_vectors([item.lower for item in alike]),
         upper=_stack_vectors([item.upper for item in alike]),
-        names=alike[0].names,
+        names=_agreed([item.names for item in alike]),
     )
 
 
@@ -68,6 +70,9 @@ def _stack_matrices(matrices: list[ScenarioMatrix | None]) -> ScenarioMatrix | N
     if present is None or all(matrix is present for matrix in matrices):
         return present
     absent = ScenarioMatrix.zeros(*present.shape)
-    filled = [matrix or absent for matrix in matrices]
-    triplets = [(matrix.rows, matrix.columns, matrix.shared) for matrix in filled]
-    return ScenarioMatrix.from_triplets(present.shape, triplets)
+    return ScenarioMatrix.stack([matrix or absent for matrix in matrices])
+
+
+def _agreed(names: list[Any]) -> Any:
+    """None if the scenarios differ, so that no message gives one of them another's names."""
+    return names[0] if all(item == names[0] for item in names) else None

@@ -8,6 +8,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from .checks import Array, Indices, InputError, real_array, require_finite, require_rank
+from .draws import Draws, FilledOnReading, SparseDraws
+from .sparse_input import Triplet, holds_sparse, sparse_triplet, unstacked
+
+# A table with more cells than this for each entry given is stored sparse.
+MOST_CELLS_PER_ENTRY = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -16,7 +21,8 @@ class ScenarioMatrix:
 
     Entry e stands at (rows[e], columns[e]), and no position occurs twice. Its value is shared[e],
     unless e is varying[i]: then shared[e] is zero and its value in scenario k is draws[k, i].
-    `draws` is None for a matrix that is not random.
+    `draws` is None for a matrix that is not random. Where it was given as `SparseDraws`, reading
+    it fills in the zeros, as does `dataclasses.replace`; the methods here avoid that.
     """
 
     shape: tuple[int, int]
@@ -24,7 +30,7 @@ class ScenarioMatrix:
     columns: Indices
     shared: Array
     varying: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
-    draws: Array | None = None
+    draws: FilledOnReading = FilledOnReading()  # noqa: RUF009
 
     @classmethod
     def from_values(
@@ -55,17 +61,36 @@ class ScenarioMatrix:
         return cls((height, width), np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
 
     @classmethod
-    def from_triplets(
-        cls, shape: tuple[int, int], triplets: Sequence[tuple[Indices, Indices, Array]]
-    ) -> Self:
+    def from_triplets(cls, shape: tuple[int, int], triplets: Sequence[Triplet]) -> Self:
         """Build from (rows, columns, values) of each scenario, on the union of their patterns."""
         rows, columns, values = (np.concatenate(part) for part in zip(*triplets, strict=True))
-        width = max(shape[1], 1)
+        width, count = max(shape[1], 1), len(triplets)
         used, entry = np.unique(rows.astype(np.intp) * width + columns, return_inverse=True)
-        scenario = np.repeat(np.arange(len(triplets)), [len(part[2]) for part in triplets])
-        sums = np.bincount(scenario * len(used) + entry, values, len(triplets) * len(used))
-        table = sums.astype(np.float64, copy=False).reshape(len(triplets), len(used))
-        return cls.from_values(shape, used // width, used % width, table)
+        scenario = np.repeat(np.arange(count), [len(part[2]) for part in triplets])
+        rows, columns = np.divmod(used, width)
+        if count * len(used) > MOST_CELLS_PER_ENTRY * len(values):
+            table = sp.csc_array((values, (scenario, entry)), (count, len(used)))
+            return cls._from_sparse_values(shape, rows, columns, table)
+        sums = np.bincount(scenario * len(used) + entry, values, count * len(used))
+        table = sums.astype(np.float64, copy=False).reshape(count, len(used))
+        return cls.from_values(shape, rows, columns, table)
+
+    @classmethod
+    def _from_sparse_values(
+        cls, shape: tuple[int, int], rows: Indices, columns: Indices, values: sp.csc_array
+    ) -> Self:
+        least, most = (side.toarray().ravel() for side in (values.min(axis=0), values.max(axis=0)))
+        varies = least != most
+        keep = varies | (most != 0)
+        shared = np.where(varies, 0.0, most)[keep]
+        draws = SparseDraws(values[:, np.flatnonzero(varies)])
+        return cls(shape, rows[keep], columns[keep], shared, np.flatnonzero(varies[keep]), draws)
+
+    @classmethod
+    def stack(cls, matrices: Sequence["ScenarioMatrix"]) -> Self:
+        """One scenario from each of these, which have one shape and are not random."""
+        triplets = [(matrix.rows, matrix.columns, matrix.shared) for matrix in matrices]
+        return cls.from_triplets(matrices[0].shape, triplets)
 
     @classmethod
     def assemble(
@@ -74,25 +99,31 @@ class ScenarioMatrix:
         """Place each (matrix, first row, first column) in a larger matrix, without overlap."""
         parts = [(ScenarioMatrix.zeros(0, 0), 0, 0), *parts]
         starts = np.cumsum([0] + [len(part.rows) for part, _, _ in parts])
-        draws = [part.draws for part, _, _ in parts if part.draws is not None]
+        draws = [part._stored for part, _, _ in parts if part._stored is not None]
         return cls(
             shape,
             np.concatenate([part.rows + top for part, top, _ in parts]),
             np.concatenate([part.columns + left for part, _, left in parts]),
             np.concatenate([part.shared for part, _, _ in parts]),
             np.concatenate([part[0].varying + starts[i] for i, part in enumerate(parts)]),
-            (draws[0] if len(draws) == 1 else np.hstack(draws)) if draws else None,
+            _joined(draws) if draws else None,
         )
 
     @property
+    def _stored(self) -> Draws | None:
+        return vars(self)["draws"]
+
+    @property
     def scenarios(self) -> int | None:
-        return None if self.draws is None else len(self.draws)
+        return None if self._stored is None else len(self._stored)
 
     def values(self, scenario: int = 0) -> Array:
         """The value of every entry in one scenario."""
-        values = self.shared.copy()
-        if self.draws is not None:
-            values[self.varying] = self.draws[scenario]
+        values, draws = self.shared.copy(), self._stored
+        if isinstance(draws, SparseDraws):
+            values[self.varying] = draws[[scenario]].filled[0]
+        elif draws is not None:
+            values[self.varying] = draws[scenario]
         return values
 
     def sparse(self, scenario: int = 0) -> sp.csr_array:
@@ -108,58 +139,57 @@ class ScenarioMatrix:
         return dense
 
     def take(self, scenarios: Indices | slice) -> Self:
-        return self if self.draws is None else replace(self, draws=self.draws[scenarios])
+        return self if self._stored is None else replace(self, draws=self._stored[scenarios])
 
     def transpose(self) -> Self:
-        return replace(self, shape=self.shape[::-1], rows=self.columns, columns=self.rows)
+        shape = self.shape[1], self.shape[0]
+        return replace(self, shape=shape, rows=self.columns, columns=self.rows, draws=self._stored)
 
     def __abs__(self) -> Self:
-        draws = None if self.draws is None else np.abs(self.draws)
+        draws: Any = None if self._stored is None else abs(self._stored)
         return replace(self, shared=np.abs(self.shared), draws=draws)
+
+    def with_scaled_rows(self, factors: Array) -> Self:
+        factors = factors[self.rows]
+        draws = None if self._stored is None else self._stored * factors[self.varying]
+        return replace(self, shared=self.shared * factors, draws=draws)
 
     def dot(self, vectors: Array) -> Array:
         """Multiply by (n,) or (K, n). The result is (K, m) if either side is random."""
         shared = sp.csr_array((self.shared, (self.rows, self.columns)), shape=self.shape)
-        product = (shared @ vectors.T).T
-        if self.draws is None:
+        product, draws = (shared @ vectors.T).T, self._stored
+        if draws is None:
             return product
+        if isinstance(draws, SparseDraws):
+            return product + self._random_product(draws.table.tocoo(), vectors)
         count = len(self.varying)
         scatter = sp.csr_array(
             (np.ones(count), (self.rows[self.varying], np.arange(count))), (self.shape[0], count)
         )
-        return product + (scatter @ (self.draws * vectors[..., self.columns[self.varying]]).T).T
+        return product + (scatter @ (draws * vectors[..., self.columns[self.varying]]).T).T
+
+    def _random_product(self, draws: sp.coo_array, vectors: Array) -> Array:
+        count = np.broadcast_shapes(draws.shape[:1], vectors.shape[:-1])[0]
+        if count != draws.shape[0]:
+            draws = sp.vstack([draws] * count, "coo")
+        entries, vectors = self.varying[draws.col], np.broadcast_to(vectors, (count, self.shape[1]))
+        terms = draws.data * vectors[draws.row, self.columns[entries]]
+        places = draws.row, self.rows[entries]
+        return sp.coo_array((terms, places), (count, self.shape[0])).toarray()
 
     def __repr__(self) -> str:
         return f"<{self.shape} matrix, {len(self.rows)} entries, {len(self.varying)} random>"
 
 
-def holds_sparse(value: Any) -> bool:
-    """Whether `value` is a sequence with SciPy sparse matrices in it."""
-    boxed = isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1
-    return (boxed or isinstance(value, Sequence)) and any(sp.issparse(item) for item in value)
-
-
-def sparse_triplet(value: Any, name: str) -> tuple[tuple[int, int], tuple[Indices, Indices, Array]]:
-    """The shape and the checked (rows, columns, values) of one matrix, sparse or dense."""
-    if not sp.issparse(value):
-        value = real_array(value, name)
-    if value.ndim != 2:
-        raise InputError(f"{name}: expected a matrix, got shape {value.shape}")
-    if sp.issparse(value) and value.format == "csr":
-        # Skips SciPy's conversion, which would dominate for a list of many small matrices.
-        rows = np.repeat(np.arange(value.shape[0]), np.diff(value.indptr))
-        columns, data = value.indices[: len(rows)], value.data[: len(rows)]
-    else:
-        entries = sp.coo_array(value)
-        rows, columns, data = entries.row, entries.col, entries.data
-    values = real_array(data, name)
-    if not np.isfinite(values).all():
-        bad = np.flatnonzero(~np.isfinite(values))[0]
-        found = "NaN" if np.isnan(values[bad]) else values[bad]
-        raise InputError(
-            f"{name}: expected finite numbers, got {found} at index [{rows[bad]}, {columns[bad]}]"
-        )
-    return value.shape, (rows, columns, values)
+def _joined(tables: Sequence[Draws]) -> Draws:
+    """Side by side; sparse if any of them is."""
+    if len(tables) == 1:
+        return tables[0]
+    dense = [table for table in tables if not isinstance(table, SparseDraws)]
+    if len(dense) == len(tables):
+        return np.hstack(dense)
+    parts = [item.table if isinstance(item, SparseDraws) else sp.csr_array(item) for item in tables]
+    return SparseDraws(sp.hstack(parts))
 
 
 def checked_matrix(value: Any, name: str) -> ScenarioMatrix:
@@ -169,7 +199,7 @@ def checked_matrix(value: Any, name: str) -> ScenarioMatrix:
     if sp.issparse(value) and value.ndim == 2:
         shape, triplet = sparse_triplet(value, name)
         return replace(ScenarioMatrix.from_triplets(shape, [triplet]), draws=None)
-    if holds_sparse(value):
+    if holds_sparse(value := unstacked(value)):
         read = [sparse_triplet(item, f"{name}, scenario {k}") for k, item in enumerate(value)]
         for scenario, (shape, _) in enumerate(read):
             if shape != read[0][0]:

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .checks import Array, InputError, real_array, require_finite, require_rank
-from .matrix import ScenarioMatrix, holds_sparse, sparse_triplet
+from .matrix import ScenarioMatrix
+from .sparse_input import holds_sparse, is_list, sparse_triplet, unstacked
 
 # Asymmetry up to this share of a matrix's largest entry is rounding, and is averaged away.
 SYMMETRY_TOLERANCE = 1e-10
@@ -43,6 +44,8 @@ def multiplicity(order: int) -> Array:
 
 def checked_symmetric(value: Any, name: str, rank: int) -> Array:
     """Check a dense symmetric matrix (rank 2) or a stack of them (rank 3), and pack it."""
+    if holds_sparse(value):
+        value = [real_array(item, name) for item in value]
     array = real_array(value, name)
     random = require_rank(array, name, rank, "n, n" if rank == 2 else "variables, n, n")
     if array.shape[-1] != array.shape[-2]:
@@ -77,9 +80,29 @@ def checked_coefficients(value: Any, name: str) -> ScenarioMatrix | None:
         return value
     if isinstance(value, list | tuple) and not value:
         return None
+    value = unstacked(value)
+    if is_list(value) and any(map(_is_sparse_stack, value)):
+        return _random_sparse_coefficients(value, name)
     if holds_sparse(value):
         return _sparse_coefficients(value, name)
     return ScenarioMatrix.from_dense(checked_symmetric(value, name, 3)).transpose()
+
+
+def _is_sparse_stack(value: Any) -> bool:
+    return value.ndim == 3 if sp.issparse(value) else holds_sparse(value)
+
+
+def _random_sparse_coefficients(scenarios: Any, name: str) -> ScenarioMatrix:
+    read: list[ScenarioMatrix] = []
+    for scenario, matrices in enumerate(scenarios):
+        own = checked_coefficients(matrices, f"{name}, scenario {scenario}")
+        if own is None or own.scenarios is not None or (read and own.shape != read[0].shape):
+            raise InputError(
+                f"{name}: expected one matrix a variable in every scenario, all of one order; "
+                f"scenario {scenario} does not fit"
+            )
+        read.append(own)
+    return ScenarioMatrix.stack(read)
 
 
 def _sparse_coefficients(matrices: Any, name: str) -> ScenarioMatrix:
