@@ -1,5 +1,7 @@
 """Mean-CVaR against the published farmer and a model written out in CVXPY."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -83,3 +85,30 @@ def test_it_can_be_applied_twice():
 def test_bad_input(alpha, weight, name):
     with pytest.raises(vb.InputError, match=name):
         vb.with_cvar(farmer(), alpha, weight)
+
+
+def by_carrier(name, demand, size=1, most=np.inf):
+    meet = vb.Linear([[1] * size], technology=[[1]], lower=demand, names=[f"meet by {name}"])
+    cone = vb.LMI(np.ones((size, 1, 1)), name=f"{name} cone")
+    names = [name, "spare"][:size]
+    return vb.Stage([2] * size, [meet, cone], lower=0, upper=most, names=names)
+
+
+@pytest.mark.parametrize("sizes", [(1, 1, 1), (1, 2, 1)])
+def test_each_scenario_of_a_list_keeps_its_names(sizes, tmp_path):
+    carriers = ["truck", "ship", "rail"]
+    stages = [by_carrier(name, 2 + k, sizes[k]) for k, name in enumerate(carriers)]
+    problem = vb.Problem(vb.Stage([1], lower=0), stages, scenario_names=["a", "b", "c"])
+    averse = vb.with_cvar(vb.with_cvar(problem, 0.5, 0.5), 0.2, 0.5)
+    vb.write_solution(tmp_path / "out", averse, vb.solve(averse))
+    scenarios = json.loads((tmp_path / "out").read_text())["scenarios"]
+    for found, name, own in zip(scenarios, "abc", carriers, strict=True):
+        rows, cone = found["constraints"][:2]
+        assert (found["name"], next(iter(found["values"]))) == (name, own)
+        assert (list(rows["duals"]), cone["name"]) == ([f"meet by {own}"], f"{own} cone")
+
+
+def test_an_infeasible_scenario_is_blamed_by_its_own_names():
+    stages = [by_carrier("truck", 1, most=1), by_carrier("ship", 6, most=1)]
+    message = vb.solve(vb.with_cvar(vb.Problem(vb.Stage([1], upper=1), stages), 0.5)).message
+    assert "'meet by ship'" in message and "truck" not in message

@@ -1,5 +1,6 @@
 """Conditional value at risk, after Rockafellar and Uryasev."""
 
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -41,13 +42,16 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     weight = weight if alpha else 0.0
     # With no weight on them, the new variables would be free to drift.
     reach = np.inf if weight else 0.0
-    groups = []
-    for stage, indices in problem._groups:
-        threshold = np.eye(1, first.size + 1, first.size)
+    threshold = sign * np.eye(1, first.size + 1, first.size)
+
+    @cache  # A list may hold one stage many times.
+    def with_excess(stage: Stage) -> Stage:
         row = joined(-sign * stage.cost, [1.0])[..., None, :]
-        tail = [Linear(row, technology=sign * threshold, lower=0)] if weight else []
+        tail = [Linear(row, technology=threshold, lower=0)] if weight else []
         cost = joined((1 - weight) * stage.cost, [sign * weight / (1 - alpha)])
-        groups.append(Group(_extended(stage, cost, (0.0, reach), "cvar excess", tail), indices))
+        return _extended(stage, cost, (0.0, reach), "cvar excess", tail)
+
+    groups = [Group(with_excess(stage), indices) for stage, indices in problem._groups]
     # Without its rounding, which would give each MPI rank a first stage of its own.
     total = round(float(problem.probabilities.sum()), 13)
     cost = joined(first.cost, [weight * total])
@@ -55,7 +59,16 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     alone = Problem(first, sense=problem.sense, offset=problem.offset)
     averse = alone._with_groups(groups, problem.probabilities)
     averse.scenario_names = problem.scenario_names
+    # One group stands for all its scenarios only if they agree in their names.
+    stages = problem.second
+    if isinstance(stages, tuple) and (len(groups) > 1 or len(set(map(_names, stages))) > 1):
+        averse.second = tuple(map(with_excess, stages))
     return averse
+
+
+def _names(stage: Stage) -> tuple[Any, ...]:
+    own = (item.names if isinstance(item, Linear) else item.name for item in stage.constraints)
+    return stage.names, *own
 
 
 def _extended(

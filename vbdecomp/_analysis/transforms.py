@@ -60,11 +60,13 @@ def substituted(stage: Stage, decision: Array, sign: float) -> Stage:
             continue
         known = item._technology.dot(decision)
         if isinstance(item, LMI):
-            constraints.append(LMI(item._matrix, unpack(item._constant + known)))
+            constraints.append(LMI(item._matrix, unpack(item._constant + known), name=item.name))
         else:
             lower, upper = (_less(side, known) for side in (item.lower, item.upper))
-            constraints.append(Linear(item._matrix, lower=lower, upper=upper))
-    return Stage(sign * stage.cost, constraints, lower=stage.lower, upper=stage.upper)
+            constraints.append(Linear(item._matrix, lower=lower, upper=upper, names=item.names))
+    return Stage(
+        sign * stage.cost, constraints, lower=stage.lower, upper=stage.upper, names=stage.names
+    )
 
 
 def _less(side: Array, known: Array) -> Array:
@@ -111,9 +113,13 @@ def averaged(stage: Stage, probabilities: Array) -> Stage:
     for item in stage.constraints:
         matrix, technology = mean_matrix(item._matrix), mean_matrix(item._technology)
         if isinstance(item, LMI):
-            constraints.append(LMI(matrix, unpack(mean(item._constant)), technology=technology))
+            constant = unpack(mean(item._constant))
+            constraints.append(LMI(matrix, constant, technology=technology, name=item.name))
         else:
             lower, upper = mean_sides(item)
-            constraints.append(Linear(matrix, technology=technology, lower=lower, upper=upper))
+            constraints.append(
+                Linear(matrix, technology=technology, lower=lower, upper=upper, names=item.names)
+            )
     lower, upper = mean_sides(stage)
-    return Stage(probabilities.sum() * mean(stage.cost), constraints, lower=lower, upper=upper)
+    cost = probabilities.sum() * mean(stage.cost)
+    return Stage(cost, constraints, lower=lower, upper=upper, names=stage.names)
