@@ -4,9 +4,10 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from .checks import InputError
+from .control_groups import control_groups
 
 # Smaller requests are granted unasked: reading the system's files would cost more than they do.
 ALWAYS_GRANTED = 2**24
@@ -63,28 +64,15 @@ def _machine_room(root: Path) -> Iterator[int]:
 
 
 def _control_group_rooms(root: Path) -> Iterator[int]:
-    try:
-        lines = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
-    except OSError:
-        return
-    for line in lines:
-        controllers, _, group = line.partition(":")[2].partition(":")
-        if not controllers:
-            mount, limit, usage, prefix = "", "memory.max", "memory.current", ""
-        elif "memory" in controllers.split(","):
-            mount, prefix = "memory", "total_"
-            limit, usage = "memory.limit_in_bytes", "memory.usage_in_bytes"
-        else:
-            continue
-        # Any ancestor's limit binds too, and a container sees its own group as the top one.
-        own = PurePosixPath(group.lstrip("/"))
-        for level in (own, *own.parents):
-            folder = root / "sys/fs/cgroup" / mount / level
-            with suppress(OSError, ValueError):  # no such file, or "max"
-                room = int((folder / limit).read_text()) - int((folder / usage).read_text())
-                # Cached files count as used, but the kernel gives them up on demand.
-                counters = _counters(folder / "memory.stat")
-                yield room + sum(counters.get(f"{prefix}{x}active_file", 0) for x in ("", "in"))
+    for folder, version in control_groups("memory", root):
+        limit, usage, prefix = "memory.max", "memory.current", ""
+        if version == 1:
+            limit, usage, prefix = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"
+        with suppress(OSError, ValueError):  # no such file, or "max"
+            room = int((folder / limit).read_text()) - int((folder / usage).read_text())
+            # Cached files count as used, but the kernel gives them up on demand.
+            counters = _counters(folder / "memory.stat")
+            yield room + sum(counters.get(f"{prefix}{x}active_file", 0) for x in ("", "in"))
 
 
 def _address_space_room(root: Path) -> Iterator[int]:

@@ -1,5 +1,6 @@
 """The options of a solve, checked."""
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numba
 from .._cones.barriers import Barrier
 from .._kernels import compiler
 from .._model.checks import InputError
+from .._model.control_groups import cpu_quotas
 from .._model.result import Iteration
 from .algorithm import StepRule
 
@@ -69,6 +71,8 @@ def _default_threads() -> int:
     cores = numba.config.NUMBA_NUM_THREADS
     if hasattr(os, "sched_getaffinity"):
         cores = len(os.sched_getaffinity(0))
+    # Rounded up, so that all of a quota such as 1.5 cores can be used.
+    cores = min([cores, *(math.ceil(quota.cores) for quota in cpu_quotas())])
     try:
         numba.threading_layer()
     except ValueError:
