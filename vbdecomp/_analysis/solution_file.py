@@ -2,16 +2,15 @@
 
 import json
 import os
-import secrets
-import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
+from .._formats.smps.paths import EXTENSIONS
 from .._formats.text import PathLike, checked_path
 from .._model.checks import Array, InputError
 from .._model.constraints import LMI
@@ -19,66 +18,39 @@ from .._model.problem import Problem
 from .._model.result import Duals, Result
 from .._model.stage import Stage
 from .solving import require_problem
+from .writing import require_writable, writing
+
+SDPA_EXTENSIONS = (".dat-s", ".sdpa")
+SMPS_EXTENSIONS = tuple(extension for kind in EXTENSIONS.values() for extension in kind)
 
 
 def write_solution(path: PathLike, problem: Problem, result: Result) -> None:
     """Write every variable and multiplier of `result`, by name, as one strict JSON object.
 
     A number that is not finite is null. If writing fails, a file at `path` is left as it was.
+    A stream, such as /dev/stdout, is added to. An SMPS or SDPA file is never replaced.
     """
     _require_match(problem, result)
-    with _replacing(checked_path(path, "path")) as file:
+    with writing(checked_destination(path)) as file:
         file.writelines(_lines(problem, result))
 
 
-def require_writable(path: PathLike) -> None:
-    """Refuse a path that cannot be written, before the work that would be lost."""
+def checked_destination(path: PathLike) -> Path:
+    """The path, if a solution can be written there without harm."""
     target = checked_path(path, "path")
-    with _reporting(target):
-        if target.is_dir():
-            raise InputError(f"{target}: expected a file to write, but it is a folder")
-        if target.exists() and not os.access(target, os.W_OK):
-            raise InputError(f"{target}: cannot be written: the file is read-only")
-        if target.is_file() or not target.exists():
-            draft = _draft_of(target.resolve())
-            draft.touch(exist_ok=False)
-            draft.unlink()
+    require_writable(target)
+    if _holds_a_model(target):
+        raise InputError(f"{target}: it holds a problem, which would be lost; choose another name")
+    return target
 
 
-@contextmanager
-def _reporting(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
-
-
-def _draft_of(target: Path) -> Path:
-    return target.with_name(f".vbdecomp-{secrets.token_hex(8)}.tmp")
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[TextIO]:
-    """A file that takes the place of `path` only once it is complete."""
-    require_writable(path)
-    with _reporting(path):
-        if path.exists() and not path.is_file():
-            # A pipe or a device has nothing to lose, and must not be replaced.
-            with path.open("w", encoding="utf-8") as file:
-                yield file
-            return
-        target = path.resolve()
-        draft = _draft_of(target)
-        try:
-            with draft.open("x", encoding="utf-8") as file:
-                if target.exists():
-                    shutil.copymode(target, draft)
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+def _holds_a_model(path: Path) -> bool:
+    """A problem does not know which files it came from, so this goes by the extension."""
+    names = (name.lower().removesuffix(".gz") for name in (path.name, os.path.realpath(path)))
+    if path.is_file() and any(name.endswith(SMPS_EXTENSIONS + SDPA_EXTENSIONS) for name in names):
+        with suppress(OSError), path.open("rb") as file:
+            return file.read(1) not in (b"", b"{")  # An earlier solution may go.
+    return False
 
 
 def _require_match(problem: Problem, result: Result) -> None:

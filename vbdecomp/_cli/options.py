@@ -7,12 +7,11 @@ from typing import Any
 
 import vbdecomp as vb
 
+from .._analysis.solution_file import SDPA_EXTENSIONS, SMPS_EXTENSIONS
 from .._formats.smps import load_smps
-from .._formats.smps.paths import EXTENSIONS
+from .._formats.smps.paths import find_files
 from .._formats.text import checked_path, read_lines
 
-_SDPA_EXTENSIONS = (".dat-s", ".sdpa")
-_SMPS_EXTENSIONS = tuple(extension for kind in EXTENSIONS.values() for extension in kind)
 _SOLVER_OPTIONS = ("barrier", "step", "tol", "max_iterations", "time_limit", "threads")
 
 
@@ -43,7 +42,7 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
     add("--tol", type=float, metavar="T", help="on the relative residuals and gap (default: 1e-8)")
     add("--max-iterations", type=int, metavar="N", help="stop after N Newton steps")
     add("--time-limit", type=float, metavar="S", help="stop after S seconds of solving")
-    add("--threads", type=int, metavar="N", help="(default: every core)")
+    add("--threads", type=int, metavar="N", help="(default: every core, within any CPU quota)")
 
 
 def add_mpi(parser: argparse.ArgumentParser, work: str) -> None:
@@ -68,6 +67,11 @@ def smps_path(arguments: argparse.Namespace) -> str | list[str]:
     return arguments.paths[0] if len(arguments.paths) == 1 else arguments.paths
 
 
+def input_files(arguments: argparse.Namespace) -> tuple[Path, ...]:
+    path = smps_path(arguments)
+    return (checked_path(path, "PATH"),) if is_sdpa(path) else find_files(path)
+
+
 def read_problem(arguments: argparse.Namespace) -> vb.Problem:
     """Only this rank's scenarios, with the probabilities that they have in the whole."""
     path = smps_path(arguments)
@@ -87,9 +91,9 @@ def _is_sdpa(path: Path) -> bool:
     """By the extension, or else by the content: SDPA starts with a count, SMPS with a keyword."""
     name = path.name.lower().removesuffix(".gz")
     try:
-        if path.is_dir() or name.endswith(_SMPS_EXTENSIONS):
+        if path.is_dir() or name.endswith(SMPS_EXTENSIONS):
             return False
-        if name.endswith(_SDPA_EXTENSIONS):
+        if name.endswith(SDPA_EXTENSIONS):
             return True
         if not path.is_file():
             # A pipe cannot be read twice, and cannot hold the three files of SMPS.

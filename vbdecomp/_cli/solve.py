@@ -5,6 +5,8 @@ outcome, and 2 for bad input.
 """
 
 import argparse
+import sys
+from contextlib import redirect_stdout, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +15,8 @@ import numpy as np
 
 import vbdecomp as vb
 
-from .._analysis.solution_file import require_writable
+from .._analysis.solution_file import checked_destination
+from .._analysis.writing import is_stream, own_descriptor, starts_a_file
 from .._mpi.agreement import AS_WRITTEN
 from .._solver.seam import Seam
 from . import options
@@ -39,39 +42,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    seam, output = arguments.seam, arguments.output
-    if output is not None:
-        require_writable(output)
-        output = _own_file(output, seam)
+    seam = arguments.seam
+    output = None if arguments.output is None else _output_file(arguments)
     problem = options.read_problem(arguments)
     given = options.solver_options(arguments)
     result = vb.solve(problem, verbose=not arguments.quiet, comm=seam, share=AS_WRITTEN, **given)
     recourse = _recourse(problem, result, seam)
-    if arguments.json:
-        print_json(_record(problem, result, recourse))
-    else:
-        print_lines(_summary(problem, result, recourse, arguments))
-    if output is not None:
-        if seam.size > 1:
-            start = sum(seam.gather(problem.scenarios)[: seam.rank])
-            numbers = map(str, range(start, start + problem.scenarios))
-            problem.scenario_names = problem.scenario_names or tuple(numbers)
-        vb.write_solution(output, problem, result)
+    if output is not None and seam.size > 1:
+        start = sum(seam.gather(problem.scenarios)[: seam.rank])
+        numbers = map(str, range(start, start + problem.scenarios))
+        problem.scenario_names = problem.scenario_names or tuple(numbers)
+    # After "--output /dev/stdout > FILE", the file must hold the solution and nothing else.
+    is_taken = output is not None and own_descriptor(output) == 1 and starts_a_file(1)
+    try:
+        with redirect_stdout(sys.stderr if is_taken else sys.stdout):
+            if arguments.json:
+                print_json(_record(problem, result, recourse))
+            else:
+                print_lines(_summary(problem, result, recourse, arguments))
+    finally:
+        # Even if nobody reads the summary any more, as after "| head".
+        if output is not None:
+            vb.write_solution(output, problem, result)
     return Exit.optimal if result.status == vb.Status.optimal else Exit.not_optimal
 
 
-def _own_file(output: str, seam: Seam) -> str | Path:
+def _output_file(arguments: argparse.Namespace) -> Path:
     """Several ranks write a file each: plan.json becomes plan.0.json, plan.1.json and so on."""
-    if seam.size == 1:
-        return output
-    path = Path(output)
-    if path.exists() and not path.is_file():
-        raise vb.InputError(
-            f"--output: expected a file's name, as each rank writes one; got {path}"
-        )
-    own = path.with_name(f"{path.stem}.{seam.rank}{path.suffix}")
-    require_writable(own)
-    return own
+    path, seam = checked_destination(arguments.output), arguments.seam
+    if seam.size > 1:
+        if is_stream(path):
+            raise vb.InputError(
+                f"--output: expected a file's name, as each rank writes one; got {path}"
+            )
+        path = checked_destination(path.with_name(f"{path.stem}.{seam.rank}{path.suffix}"))
+    for source in options.input_files(arguments):
+        with suppress(OSError):  # A missing input is for the reader to report.
+            if path.is_file() and path.samefile(source):
+                raise vb.InputError(
+                    f"--output: {path} is the input {source}, which would be lost; choose "
+                    "another name"
+                )
+    return path
 
 
 def _recourse(problem: vb.Problem, result: vb.Result, seam: Seam) -> _Recourse:
