@@ -91,3 +91,15 @@ def test_progress_shows_only_on_a_terminal(terminal, monkeypatch):
     monkeypatch.setattr(solving, "PATIENCE", 0)
     vb.saa(uniform_demand, scenarios=3, replications=2, evaluation=2)
     assert ("Replications" in stream.getvalue()) == terminal
+
+
+@pytest.mark.parametrize("label", [r"$5 \ton or $6", "$x^2$", r"\$1 or $2", "_draft", "_$_$", 7])
+def test_labels_stay_text(ax, label):
+    evaluation = vb.evaluate(farmer(), [170, 80, 250])
+    vb.plot_costs(evaluation, ax, label=label)
+    vb.plot_costs(evaluation, ax, label="another")
+    (entry,) = (item for item in ax.get_legend().get_texts() if item.get_text() == str(label))
+    assert not entry.get_parse_math()
+    ax.figure.savefig(io.BytesIO())
+    # The user's own legend lists it too, and the fixture draws that.
+    assert len(ax.legend().get_texts()) == 6

@@ -10,6 +10,7 @@ from .._model.problem import Problem
 from .._model.result import Result
 from .._solver.seam import Seam
 from .evaluation import Evaluation, evaluation_of
+from .legends import draw_legend, label_verbatim
 from .risk import checked_share, with_cvar
 from .sampling import SaaResult
 from .solving import Solver, has_point, progress, require_problem, sign_of
@@ -31,7 +32,7 @@ def plot_convergence(result: Result, ax: "Axes | None" = None) -> "Axes":
         ax.semilogy(steps, errors, marker="." * (len(steps) <= 100), label=name.replace("_", " "))
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="Newton step", ylabel="relative error")
-    ax.legend(frameon=False)
+    draw_legend(ax, frameon=False)
     return ax
 
 
@@ -44,7 +45,8 @@ def plot_costs(
 ) -> "Axes":
     """The distribution of a decision's total cost, with its mean and its CVaR at `alpha`.
 
-    Call it again with the same Axes and another `label` to compare decisions.
+    Call it again with the same Axes and another `label` to compare decisions. The label is shown
+    as it is, never as mathematics.
     """
     _require(evaluation, Evaluation, "evaluation", "evaluate")
     cvar = evaluation.cvar(alpha)
@@ -54,7 +56,8 @@ def plot_costs(
     ax = _axes(ax)
     costs, weights = evaluation.costs[shown], evaluation.probabilities[shown]
     missing = evaluation.probabilities[~shown].sum()
-    title = ", ".join(filter(None, [label, missing and f"{missing:.1%} without a finite cost"]))
+    remark = missing and f"{missing:.1%} without a finite cost"
+    title = ", ".join(filter(None, ["" if label is None else str(label), remark]))
     # A density, so that decisions with bins of different widths can be compared.
     heights, edges = np.histogram(costs, np.clip(int(len(costs) ** 0.5), 15, 60), weights=weights)
     lines = [(evaluation.objective, "mean", "-"), (cvar, f"CVaR at {alpha:g}", "--")]
@@ -64,14 +67,15 @@ def plot_costs(
         weights=heights / np.diff(edges),
         histtype="stepfilled",
         alpha=0.35,
-        label=title or None,
     )
+    if title:
+        label_verbatim(shape, title)
     for value, name, style in lines:
         if np.isfinite(value):
             colour = shape.get_facecolor()[:3]
             ax.axvline(value, color=colour, linestyle=style, label=f"{name}: {value:,.6g}")
     ax.set(xlabel=f"total {_noun(evaluation.sense)}", ylabel="probability density")
-    ax.legend()
+    draw_legend(ax)
     return ax
 
 
@@ -121,7 +125,7 @@ def plot_frontier(
     ax.margins(0.18, 0.1)
     noun = _noun(problem.sense)
     ax.set(xlabel=f"CVaR at {alpha:g} of the {noun}", ylabel=f"mean {noun}")
-    ax.legend(frameon=False, loc="upper right" if sign > 0 else "lower left")
+    draw_legend(ax, frameon=False, loc="upper right" if sign > 0 else "lower left")
     return ax
 
 
@@ -143,7 +147,7 @@ def plot_saa(results: Iterable[SaaResult], ax: "Axes | None" = None) -> "Axes":
     ax.set(xscale="log", xlabel="scenarios in a replication", ylabel="optimum, with 95% intervals")
     ax.set_xticks(sizes, [f"{size:,}" for size in sizes])
     ax.set_xticks([], minor=True)
-    ax.legend(frameon=False)
+    draw_legend(ax, frameon=False)
     return ax
 
 
