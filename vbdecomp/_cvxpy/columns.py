@@ -8,6 +8,7 @@ import numpy as np
 from cvxpy import Variable
 
 from .._model.checks import Indices, InputError
+from .origins import Origins
 from .program import Mask
 
 NAMES_SHOWN = 4
@@ -39,19 +40,23 @@ def _id_in(name: str) -> int:
 class Columns:
     """The variables of a compiled program; those that CVXPY added are newer than `newest_id`.
 
-    CVXPY replaces a variable that has attributes. A symmetric one keeps only its id, and the
-    others only their name, which by default is "var" and the id.
+    `origins` tells which of them stand for the user's. Where it is silent, a replacement is known
+    by its id or else by its name, which by default is "var" and the id.
     """
 
-    def __init__(self, compiled: Any, newest_id: int) -> None:
+    def __init__(self, compiled: Any, origins: Origins, newest_id: int) -> None:
         offsets = compiled.var_id_to_col
         variables = sorted(compiled.variables, key=lambda variable: offsets[variable.id])
         starts = np.array([offsets[variable.id] for variable in variables], np.intp)
         sizes = np.diff(starts, append=compiled.x.size)
         self._owner = np.repeat(np.arange(len(variables)), sizes)
-        self._position = {variable.id: at for at, variable in enumerate(variables)}
-        self._names = [_name(variable) for variable in variables]
-        self._is_added = np.array([_id_in(name) > newest_id for name in self._names], bool)
+        self._originals = [origins.get(variable.id, variable).id for variable in variables]
+        self._positions = defaultdict(list)
+        for at, original in enumerate(self._originals):
+            self._positions[original].append(at)
+        self._names = [_name(origins.get(variable.id, variable)) for variable in variables]
+        is_new = np.array([_id_in(name) > newest_id for name in self._names], bool)
+        self._is_added = is_new & np.array([item.id not in origins for item in variables], bool)
 
     @property
     def added(self) -> Mask:
@@ -67,15 +72,15 @@ class Columns:
         for at, name in enumerate(self._names):
             namesakes[name].append(at)
         # Those with an id go first, so that no namesake takes their place.
-        for variable in sorted(variables, key=lambda item: item.id not in self._position):
-            name, position = variable.name(), self._position.get(variable.id)
-            if position is None and any(variable.attributes.values()):
+        for variable in sorted(variables, key=lambda item: item.id not in self._positions):
+            name, positions = variable.name(), self._positions.get(variable.id, [])
+            if not positions and any(variable.attributes.values()):
                 free = (at for at in namesakes[name] if not chosen[at])
-                position = max(free, key=lambda at: busyness[at], default=None)
-            if position is not None:
-                chosen[position], self._names[position] = True, name
-            # The parts of a complex variable pass for added ones, and are found as those are.
-            elif variable.size and not variable.is_complex():
+                positions = sorted(free, key=lambda at: -busyness[at])[:1]
+            for at in positions:
+                chosen[at], self._names[at] = True, name
+            # Without origins, the parts of a complex variable are found as added ones are.
+            if not positions and variable.size and not variable.is_complex():
                 raise InputError(
                     f"first_stage: expected variables of the model, but {name} is not one"
                 )
@@ -85,5 +90,7 @@ class Columns:
         owners = np.unique(self._owner[columns])
         if not self._is_added[owners].all():
             owners = owners[~self._is_added[owners]]
-        shown = ", ".join(self._names[at] for at in owners[:NAMES_SHOWN])
-        return shown + (f" and {len(owners) - NAMES_SHOWN:,} more" * (len(owners) > NAMES_SHOWN))
+        # The two parts of a complex variable have one name.
+        names = list({self._originals[at]: self._names[at] for at in owners}.values())
+        shown = ", ".join(names[:NAMES_SHOWN])
+        return shown + (f" and {len(names) - NAMES_SHOWN:,} more" * (len(names) > NAMES_SHOWN))

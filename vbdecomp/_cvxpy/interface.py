@@ -19,6 +19,7 @@ from .._model.symmetric import multiplicity, packed_size, unpack
 from .._solver.log import Log
 from .._solver.solve import solve
 from .columns import Columns, checked_variables
+from .origins import find_origins
 from .program import EQUATION, INEQUALITY, SECOND_ORDER, SEMIDEFINITE, ConeProgram
 from .structure import find_structure
 
@@ -34,6 +35,8 @@ STATUSES = {
 OPTIONS = sorted(set(inspect.signature(solve).parameters) - {"problem", "verbose", "comm", "share"})
 # CVXPY reads this option itself, and passes it on all the same.
 CVXPY_OPTION = "use_quad_obj"
+# Our own key in the data that CVXPY passes from `apply` to `solve_via_data`.
+ORIGINS = "vbdecomp_origins"
 # Through an LMI, a second-order cone's duals are only as good as the root of the gap. So one more
 # digit is tried first, unless the user chose a tolerance.
 SECOND_ORDER_TOLERANCE = 1e-9
@@ -100,6 +103,11 @@ class Decomposition(ConicSolver):
         packed = unpack(np.arange(packed_size(order), dtype=float)).ravel().astype(np.intp)
         return sp.csc_matrix((1 / multiplicity(order)[packed], (packed, np.arange(order * order))))
 
+    def apply(self, problem: Any) -> tuple[dict[str, Any], Any]:
+        data, inverse_data = super().apply(problem)
+        data[ORIGINS] = find_origins()
+        return data, inverse_data
+
     def solve_via_data(
         self,
         data: dict[str, Any],
@@ -111,7 +119,7 @@ class Decomposition(ConicSolver):
         started = time.perf_counter()
         options = _checked_options(solver_opts or {})
         program, compiled = _program(data), data[keys.PARAM_PROB]
-        columns = Columns(compiled, self._newest_id)
+        columns = Columns(compiled, data.get(ORIGINS, {}), self._newest_id)
         named = (
             None if self._first_stage is None else columns.of(self._first_stage, program.degrees)
         )
