@@ -10,10 +10,11 @@ from .lanes import (
     Lanes,
     LanesOrReals,
     Reals,
+    Totals,
     Vector,
+    add_lanes_to,
     all_above,
     lane_max,
-    lane_sum,
     splat,
     where_above,
 )
@@ -148,7 +149,7 @@ def limit(count: int, point: Lanes, direction: Lanes, peak: Reals) -> None:
 
 @kernel
 def count_crossings(
-    count: int, lengths: Reals, weight: Lanes, point: Lanes, direction: Lanes, counts: Reals
+    count: int, lengths: Reals, weight: Lanes, point: Lanes, direction: Lanes, counts: Totals
 ) -> None:
     """Add to counts[j] the weight of each entry that a step of lengths[j] makes negative, j < 4."""
     a, b, c, d = lengths[0], lengths[1], lengths[2], lengths[3]
@@ -160,10 +161,10 @@ def count_crossings(
         at_b += where_above(b * fall, room, one, zero)
         at_c += where_above(c * fall, room, one, zero)
         at_d += where_above(d * fall, room, one, zero)
-    counts[0] += lane_sum(weight[0] * at_a)
-    counts[1] += lane_sum(weight[0] * at_b)
-    counts[2] += lane_sum(weight[0] * at_c)
-    counts[3] += lane_sum(weight[0] * at_d)
+    add_lanes_to(counts, 0, weight[0] * at_a)
+    add_lanes_to(counts, 1, weight[0] * at_b)
+    add_lanes_to(counts, 2, weight[0] * at_c)
+    add_lanes_to(counts, 3, weight[0] * at_d)
 
 
 @kernel

@@ -3,8 +3,11 @@
 A is stored by columns: column j has the entries start[j]:start[j+1], in the sides `rows`.
 """
 
-from .lanes import Ints, Lanes, LanesOrReals, Reals, lane_max, lane_sum, splat
+from .lanes import Ints, Lanes, LanesOrReals, Reals, Totals, add_lanes_to, lane_max, splat
 from .sweep import kernel
+
+# A residual up to this share of its terms may come from rounding the point or the data.
+ROUNDING_LEVEL = 1e-15
 
 
 @kernel
@@ -73,34 +76,39 @@ def measure_sides(
     z: Lanes,
     residual: Lanes,
     size: Lanes,
-    sums: Reals,
+    sums: Totals,
     peaks: Reals,
 ) -> None:
-    """sums += weighted (b'z, |b|'|z|, s'z, residual'z).
+    """sums += weighted (b'z, |b|'|z|, s'z, residual'z, |residual|'|z|).
 
-    peaks = the largest (relative residual, violation and size in the user's units, |Ax - s|,
-    residual). The first `linear` sides are violated only by what their slack cannot absorb.
+    peaks = the largest (relative residual, violation, size, |Ax - s|, residual, violation beyond
+    rounding); violations and size are in the user's units. The first `linear` sides are violated
+    only by what their slack cannot absorb.
     """
-    bound = terms = gap = drift = splat(0.0)
-    relative, violation = splat(peaks[0]), splat(peaks[1])
-    largest, image, absolute = splat(peaks[2]), splat(peaks[3]), splat(peaks[4])
+    bound = terms = gap = drift = effect = splat(0.0)
+    relative, violation, largest = splat(peaks[0]), splat(peaks[1]), splat(peaks[2])
+    image, absolute, unexplained = splat(peaks[3]), splat(peaks[4]), splat(peaks[5])
     for i in range(count):
         bound += b[i] * z[i]
         terms += abs(b[i] * z[i])
         gap += s[i] * z[i]
         drift += residual[i] * z[i]
-        relative = max(abs(residual[i]) / (1.0 + size[i] + abs(b[i])), relative)
+        effect += abs(residual[i] * z[i])
+        whole = size[i] + abs(b[i])
+        relative = max(abs(residual[i]) / (1.0 + whole), relative)
         absolute = max(abs(residual[i]), absolute)
         excess = abs(residual[i]) - s[i] if i < linear else abs(residual[i])
         violation = max(excess * unit[i], violation)
+        unexplained = max((excess - ROUNDING_LEVEL * whole) * unit[i], unexplained)
         largest = max(size[i] * unit[i], largest)
         image = max(abs(residual[i] + b[i]), image)
-    sums[0] += lane_sum(weight[0] * bound)
-    sums[1] += lane_sum(weight[0] * terms)
-    sums[2] += lane_sum(weight[0] * gap)
-    sums[3] += lane_sum(weight[0] * drift)
-    peaks[0], peaks[1] = lane_max(relative), lane_max(violation)
-    peaks[2], peaks[3], peaks[4] = lane_max(largest), lane_max(image), lane_max(absolute)
+    add_lanes_to(sums, 0, weight[0] * bound)
+    add_lanes_to(sums, 1, weight[0] * terms)
+    add_lanes_to(sums, 2, weight[0] * gap)
+    add_lanes_to(sums, 3, weight[0] * drift)
+    add_lanes_to(sums, 4, weight[0] * effect)
+    peaks[0], peaks[1], peaks[2] = lane_max(relative), lane_max(violation), lane_max(largest)
+    peaks[3], peaks[4], peaks[5] = lane_max(image), lane_max(absolute), lane_max(unexplained)
 
 
 @kernel
@@ -112,25 +120,33 @@ def measure_columns(
     x: Lanes,
     residual: Lanes,
     size: Lanes,
-    sums: Reals,
-    peak: Reals,
+    sums: Totals,
+    peaks: Reals,
 ) -> None:
-    """sums += weighted (c'x, |c|'|x|, then the largest residual, size and |A'z| of each lane).
+    """sums += weighted (c'x, |c|'|x|, each lane's largest residual, size and |A'z|, |residual|'|x|,
+    size'|x|).
 
-    That residual and size are in the user's units. peak = the largest relative residual.
+    peaks = the largest (relative residual, residual beyond rounding). The last, and each lane's
+    largest residual and size, are in the user's units.
     """
-    objective = terms = violation = largest = image = splat(0.0)
-    relative = splat(peak[0])
+    objective = terms = violation = largest = image = effect = all_terms = splat(0.0)
+    relative, unexplained = splat(peaks[0]), splat(peaks[1])
     for j in range(count):
         objective += cost[j] * x[j]
         terms += abs(cost[j] * x[j])
-        relative = max(abs(residual[j]) / (1.0 + size[j]), relative)
-        violation = max(abs(residual[j]) * unit[j], violation)
+        error = abs(residual[j])
+        effect += error * abs(x[j])
+        all_terms += size[j] * abs(x[j])
+        relative = max(error / (1.0 + size[j]), relative)
+        violation = max(error * unit[j], violation)
+        unexplained = max((error - ROUNDING_LEVEL * size[j]) * unit[j], unexplained)
         largest = max(size[j] * unit[j], largest)
         image = max(abs(residual[j] + cost[j]), image)
-    sums[0] += lane_sum(weight[0] * objective)
-    sums[1] += lane_sum(weight[0] * terms)
-    sums[2] += lane_sum(weight[0] * violation)
-    sums[3] += lane_sum(weight[0] * largest)
-    sums[4] += lane_sum(weight[0] * image)
-    peak[0] = lane_max(relative)
+    add_lanes_to(sums, 0, weight[0] * objective)
+    add_lanes_to(sums, 1, weight[0] * terms)
+    add_lanes_to(sums, 2, weight[0] * violation)
+    add_lanes_to(sums, 3, weight[0] * largest)
+    add_lanes_to(sums, 4, weight[0] * image)
+    add_lanes_to(sums, 5, weight[0] * effect)
+    add_lanes_to(sums, 6, weight[0] * all_terms)
+    peaks[0], peaks[1] = lane_max(relative), lane_max(unexplained)

@@ -19,7 +19,8 @@ from numba import prange, types
 from numba.extending import intrinsic
 
 from .compiler import compiled, compiled_on_pointers, compiled_parallel
-from .lanes import prefetch
+from .deadline import checkpoint
+from .lanes import prefetch, with_limbs
 from .tiles import ALIGNMENT, Buffer, Tiling
 
 MOST_ARGUMENTS = 20
@@ -51,33 +52,36 @@ class Kernel:
             for parameter in inspect.signature(function).parameters.values()
         )
         assert len(self._choices) <= MOST_ARGUMENTS
-        self._addresses: dict[bool, int] = {}
+        self._addresses: dict[tuple[bool, int], int] = {}
 
-    def _address(self, on_scalars: bool) -> int:
-        if on_scalars not in self._addresses:
-            kinds = tuple(choice[-1 if on_scalars else 0] for choice in self._choices)
+    def _address(self, on_scalars: bool, limbs: int) -> int:
+        if (on_scalars, limbs) not in self._addresses:
+            pick = -1 if on_scalars else 0
+            kinds = tuple(with_limbs(choice[pick], limbs) for choice in self._choices)
             self.dispatcher.compile(types.void(*kinds))
             address = types.CompileResultWAP(self.dispatcher.overloads[kinds]).address
-            self._addresses[on_scalars] = int(address)
-        return self._addresses[on_scalars]
+            self._addresses[on_scalars, limbs] = int(address)
+        return self._addresses[on_scalars, limbs]
 
     def __call__(self, *arguments: Any) -> BoundKernel:
         """Bind integers, buffers and arrays. A float array is passed by reference, not copied."""
-        words, keep_alive, on_scalars = [], [], False
+        checkpoint()
+        words, keep_alive, on_scalars, limbs = [], [], False, 1
         for argument, choice in zip(arguments, self._choices, strict=True):
             if choice[0] is types.int64:
                 words.append((int(argument), 0, 0, 0))
             elif isinstance(argument, Buffer):
                 words.append((argument.address, *argument.strides))
+                limbs = argument.limbs
             else:
                 on_scalars |= len(choice) > 1
                 if choice[0].dtype is types.int32:
                     argument = np.ascontiguousarray(argument, np.int32)
-                elif argument.dtype != np.float64 or not argument.flags.c_contiguous:
+                elif argument.dtype.char not in "dD" or not argument.flags.c_contiguous:
                     raise TypeError(f"{self._name} needs contiguous float64 arrays")
                 words.append((argument.ctypes.data, 0, 0, 0))
             keep_alive.append(argument)
-        return BoundKernel(self._address(on_scalars), words, keep_alive)
+        return BoundKernel(self._address(on_scalars, limbs), words, keep_alive)
 
 
 kernel = Kernel

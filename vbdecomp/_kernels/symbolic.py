@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from .deadline import checkpoint
 from .exact_fill import exact_fill_order
 from .ordering import DEFERRED, READY, WAITING, minimum_fill_order, postorder, walk_factor
 from .panels import ENTRY_COST, merge_columns
@@ -82,6 +83,7 @@ class Elimination:
     """A pivot order with the factor's column counts and tree, by position in that order."""
 
     def __init__(self, graph: sp.csr_array, order: Indices) -> None:
+        checkpoint()
         self.order = order
         self.position = np.argsort(order)
         degree = np.diff(graph.indptr).astype(np.intp)[order]

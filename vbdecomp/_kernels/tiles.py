@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .compiler import compiled
 from .lanes import WIDTH
+from .precision import DOUBLE, Precision
 
 ALIGNMENT = 64
 # Sums are kept for each chunk of tiles and added in order. Chunks do not depend on the number of
@@ -26,24 +27,20 @@ class Buffer:
     address: int
     strides: tuple[int, int, int]
     origin: int  # the address before any offset
+    limbs: int
 
     def __add__(self, entries: int) -> "Buffer":
         address = self.address + entries * self.array.strides[1]
-        return Buffer(self.array[:, entries:], address, self.strides, self.origin)
+        return Buffer(self.array[:, entries:], address, self.strides, self.origin, self.limbs)
 
 
 def _aligned_zeros(copies: int, entries: int, *lanes: int) -> NDArray[np.float64]:
     # Rows fill whole cache lines, so that threads never share one.
     line = ALIGNMENT // 8
-    length = max(entries, 1) * WIDTH if lanes else (entries // line + 1) * line
+    length = max(entries, 1) * lanes[0] if lanes else (entries // line + 1) * line
     memory = np.zeros(copies * length + line)
     start = -memory.ctypes.data % ALIGNMENT // 8
     return memory[start : start + copies * length].reshape(copies, -1, *lanes)[:, : max(entries, 1)]
-
-
-def _buffer(array: NDArray[np.float64], axis: int | None) -> Buffer:
-    tile, worker, chunk = (array.strides[0] * (axis == which) for which in range(3))
-    return Buffer(array, array.ctypes.data, (tile, worker, chunk), array.ctypes.data)
 
 
 class Tiling:
@@ -52,8 +49,15 @@ class Tiling:
     The last tile is filled with copies of the last scenario, which get no weight.
     """
 
-    def __init__(self, scenarios: int, workers: int, most_chunks: int = MOST_CHUNKS) -> None:
-        self.scenarios = scenarios
+    def __init__(
+        self,
+        scenarios: int,
+        workers: int,
+        most_chunks: int = MOST_CHUNKS,
+        precision: Precision = DOUBLE,
+    ) -> None:
+        self.scenarios, self.precision = scenarios, precision
+        self._lanes = precision.limbs * WIDTH
         self.tiles = -(-scenarios // WIDTH)
         self.chunks = max(1, min(self.tiles, most_chunks, MOST_CHUNKS))
         self.workers = min(workers, self.chunks)
@@ -61,29 +65,39 @@ class Tiling:
         self.reserved = 0  # bytes; the system grants them only as they are first touched
         self._scratch: dict[tuple[str, int], Buffer] = {}
 
+    def _buffer(self, array: NDArray[Any], axis: int | None) -> Buffer:
+        tile, worker, chunk = (array.strides[0] * (axis == which) for which in range(3))
+        address = array.ctypes.data
+        return Buffer(array, address, (tile, worker, chunk), address, self.precision.limbs)
+
     def stored(self, entries: int) -> Buffer:
         """Lanes that every tile keeps for itself."""
-        self.reserved += 8 * WIDTH * self.tiles * entries
-        return _buffer(_aligned_zeros(self.tiles, entries, WIDTH), 0)
+        self.reserved += 8 * self._lanes * self.tiles * entries
+        return self._buffer(_aligned_zeros(self.tiles, entries, self._lanes), 0)
 
     def scratch(self, entries: int, purpose: str | None = None) -> Buffer:
         """Lanes that last while a worker is on one tile; reused for one purpose and size."""
         if purpose is None:
-            self.reserved += 8 * WIDTH * self.workers * entries
-            return _buffer(_aligned_zeros(self.workers, entries, WIDTH), 1)
+            self.reserved += 8 * self._lanes * self.workers * entries
+            return self._buffer(_aligned_zeros(self.workers, entries, self._lanes), 1)
         if (purpose, entries) not in self._scratch:
             self._scratch[purpose, entries] = self.scratch(entries)
         return self._scratch[purpose, entries]
 
     def shared(self, values: NDArray[np.float64]) -> Buffer:
         """Lanes that hold the same values for every scenario."""
-        array = _aligned_zeros(1, len(values), WIDTH)
-        array[0, : len(values)] = values[:, None]
-        return _buffer(array, None)
+        array = _aligned_zeros(1, len(values), self._lanes)
+        array[0, : len(values)] = self.precision.in_all_lanes(values)
+        return self._buffer(array, None)
 
     def totals(self, entries: int) -> Buffer:
-        """Reals that each chunk accumulates for itself."""
-        return _buffer(_aligned_zeros(self.chunks, entries), 2)
+        """Numbers of the lanes' precision, which each chunk accumulates for itself."""
+        limbs = _aligned_zeros(self.chunks, self.precision.limbs * max(entries, 1))
+        return self._buffer(limbs.view(self.precision.dtype), 2)
+
+    def peaks(self, entries: int) -> Buffer:
+        """Doubles that each chunk raises for itself."""
+        return self._buffer(_aligned_zeros(self.chunks, entries), 2)
 
     def read(
         self,

@@ -1,6 +1,6 @@
 """Elementwise kernels on one tile's vectors, and the ways in and out of the lanes."""
 
-from .lanes import Ints, Lanes, Reals, lane_max, lane_sum, prefetch, splat
+from .lanes import Ints, Lanes, Reals, Totals, add_lanes_to, prefetch, splat, spread
 from .sweep import kernel
 
 
@@ -69,48 +69,39 @@ def gather(count: int, sources: Ints, source: Lanes, out: Lanes) -> None:
 
 
 @kernel
-def broadcast(count: int, source: Reals, out: Lanes) -> None:
+def broadcast(count: int, source: Totals, out: Lanes) -> None:
     """out = source, in every lane."""
     for i in range(count):
-        out[i] = source[i]
+        out[i] = spread(source, i, out)
 
 
 @kernel
-def add_broadcast(count: int, targets: Ints, source: Reals, out: Lanes) -> None:
+def add_broadcast(count: int, targets: Ints, source: Totals, out: Lanes) -> None:
     """out[targets] += source, in every lane."""
     for i in range(count):
-        out[targets[i]] += source[i]
+        out[targets[i]] += spread(source, i, out)
 
 
 @kernel
-def accumulate(count: int, weight: Lanes, source: Lanes, totals: Reals) -> None:
+def accumulate(count: int, weight: Lanes, source: Lanes, totals: Totals) -> None:
     """totals += the sum over lanes of weight[0] * source."""
     share = weight[0]
     for i in range(count):
-        totals[i] += lane_sum(share * source[i])
+        add_lanes_to(totals, i, share * source[i])
 
 
 @kernel
-def accumulate_dot(count: int, weight: Lanes, a: Lanes, b: Lanes, total: Reals) -> None:
+def accumulate_dot(count: int, weight: Lanes, a: Lanes, b: Lanes, total: Totals) -> None:
     """total[0] += the sum over lanes of weight[0] * a'b."""
     product = splat(0.0)
     for i in range(count):
         product += a[i] * b[i]
-    total[0] += lane_sum(weight[0] * product)
-
-
-@kernel
-def largest_magnitude(count: int, source: Lanes, peak: Reals) -> None:
-    """peak[0] = max(peak[0], |source|)."""
-    largest = splat(peak[0])
-    for i in range(count):
-        largest = max(abs(source[i]), largest)
-    peak[0] = lane_max(largest)
+    add_lanes_to(total, 0, weight[0] * product)
 
 
 @kernel
 def accumulate_products(
-    count: int, weight: Lanes, s: Lanes, z: Lanes, ds: Lanes, dz: Lanes, totals: Reals
+    count: int, weight: Lanes, s: Lanes, z: Lanes, ds: Lanes, dz: Lanes, totals: Totals
 ) -> None:
     """totals += weighted (ds'z, s'dz, ds'dz): with s'z they give the gap after any step."""
     primal, dual, both = splat(0.0), splat(0.0), splat(0.0)
@@ -118,6 +109,6 @@ def accumulate_products(
         primal += ds[i] * z[i]
         dual += s[i] * dz[i]
         both += ds[i] * dz[i]
-    totals[0] += lane_sum(weight[0] * primal)
-    totals[1] += lane_sum(weight[0] * dual)
-    totals[2] += lane_sum(weight[0] * both)
+    add_lanes_to(totals, 0, weight[0] * primal)
+    add_lanes_to(totals, 1, weight[0] * dual)
+    add_lanes_to(totals, 2, weight[0] * both)

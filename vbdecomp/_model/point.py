@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .checks import Array
+from .constraints import Linear
 from .problem import Problem
 from .result import Duals
 from .stage import Stage
@@ -22,6 +23,18 @@ class Point(NamedTuple):
 
     first: StagePoint
     groups: tuple[StagePoint, ...]
+
+
+def zero_point(problem: Problem) -> Point:
+    groups = (_zeros(stage, len(indices)) for stage, indices in problem._groups)
+    return Point(_zeros(problem.first), tuple(groups))
+
+
+def _zeros(stage: Stage, *count: int) -> StagePoint:
+    shapes = [(c.size,) if isinstance(c, Linear) else (c.order,) * 2 for c in stage.constraints]
+    constraints = tuple(np.zeros((*count, *shape)) for shape in shapes)
+    variables = (*count, stage.size)
+    return StagePoint(np.zeros(variables), Duals(np.zeros(variables), constraints))
 
 
 def second_values(problem: Problem, point: Point) -> Array | list[Array]:

@@ -82,7 +82,7 @@ def _polished_farkas(system: ConstraintMap, rows: Array, hint: Array) -> Farkas 
         absorbs = affordable & np.isfinite(price) & (np.abs(image) > 1e-14 * terms)
         bounds = np.where(absorbs, -image, 0.0)
         evidence = farkas_evidence(system, rows, bounds)
-        if evidence.proves:
+        if evidence.is_exact:
             return Farkas(rows / evidence.value, bounds / evidence.value)
         if not evidence.margin > 0:
             return None
@@ -138,7 +138,7 @@ def _polished_ray(system: ConstraintMap, ray: Array) -> Array | None:
     has_side = system.is_linear & (np.isfinite(system.lower) | np.isfinite(system.upper))
     for _ in range(ROUNDS):
         evidence = ray_evidence(system, ray)
-        if evidence.proves:
+        if evidence.is_exact:
             return ray / evidence.value
         if not (evidence.margin > 0 and evidence.error < np.inf):
             return None

@@ -13,6 +13,8 @@ LARGEST_ERROR = 1e-11
 LEAST_MARGIN = 1e-9
 # and by much more than that error could explain.
 SEPARATION = 1e5
+# The solver asks more, since nearly parallel columns may differ only in their twelfth digit.
+LARGEST_OWN_ERROR = 3e-14
 
 
 class Evidence(NamedTuple):
@@ -29,6 +31,11 @@ class Evidence(NamedTuple):
     def proves(self) -> bool:
         allowed = min(LARGEST_ERROR, self.margin / SEPARATION)
         return self.margin >= LEAST_MARGIN and self.error <= allowed
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it proves its claim, with no error but rounding."""
+        return self.proves and self.error <= LARGEST_OWN_ERROR
 
 
 def side_terms(duals: Array, lower: Array, upper: Array) -> Array:

@@ -44,6 +44,8 @@ class Measures(NamedTuple):
     The solve ends when `error` is within the tolerance. It is at least each of `residuals`, and
     may add stricter tests that do not depend on the user's units. If progress ends first, the
     point is still optimal if `lenient_error`, also at least each of `residuals`, is within it.
+    `uncertainty` is the error that a message quotes: it also covers the objective's distance from
+    the optimum, beside the larger of one and the objective.
     `suspicion` is `infeasible` or `unbounded` when the point looks like a proof of that.
     `supersedes` says that the kept point was given up for this one.
     """
@@ -53,6 +55,7 @@ class Measures(NamedTuple):
     residuals: Residuals
     error: float
     lenient_error: float
+    uncertainty: float
     suspicion: Status | None = None
     supersedes: bool = False
 
@@ -97,6 +100,9 @@ class Path(Protocol):
 
 class StepRule(ABC):
     """How Algorithm 1 chooses gamma, beta, theta and its Newton matrix."""
+
+    # What the history calls its steps.
+    _phase = "main"
 
     @abstractmethod
     def _path(self, problem: Problem, settings: "Settings", seam: Seam) -> Path:

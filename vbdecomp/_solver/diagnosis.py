@@ -5,6 +5,7 @@ problems go through the same driver. Every branch here depends only on values th
 combined, so all processes take it together.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +38,8 @@ FINEST, PROMISING = 1e-11, 1e-5
 # tolerance, and below the second figure.
 UNLIKELY, NEVER_UNLIKELY = 10.0, 1e-4
 
+Conclusion = Callable[[Path, Measures], None]
+
 
 class Diagnosis:
     """What has been proved of a problem so far."""
@@ -48,7 +51,7 @@ class Diagnosis:
         self._feasible: Array | None = None
         self._map: ConstraintMap | None = None
         self._sizes: Units | None = None
-        self._suspicions = 0
+        self._suspicions = self._tries = 0
         self._movable: Array | float = 1.0
         self._asked: set[str] = set()
 
@@ -86,12 +89,16 @@ class Diagnosis:
             self.investigate()
         return self.status
 
+    def watch_anew(self) -> None:
+        """Another path's iterates may yet grow into a proof."""
+        self._suspicions = 0
+
     def investigate(self) -> None:
         """Solve the auxiliary problems that could still tell something."""
         self._settle_feasibility()
         if self._is_open("ray") and self._ray is None:
             problem = auxiliary.ray_problem(self._system, self._units)
-            self._judge_gain(*self._solve(problem, "ray", FINEST, self._judge_gain), True)
+            self._solve(problem, "ray", FINEST, self._judge_gain, self._judge_last_gain)
 
     def examine_unlikely(self) -> None:
         """Look for a ray in scenarios so unlikely that their costs hide within the tolerance."""
@@ -110,7 +117,7 @@ class Diagnosis:
         for part in self._system.groups:
             part.of_columns(self._movable)[suspects[part.indices]] = 1
         rays = auxiliary.ray_problem(self._system, self._units, suspects / total)
-        self._judge_gain(*self._solve(rays, "ray", FINEST, self._judge_gain), True)
+        self._solve(rays, "ray", FINEST, self._judge_gain, self._judge_last_gain)
         if self._ray is not None:
             self._settle_feasibility()
 
@@ -118,26 +125,32 @@ class Diagnosis:
         system = self._system
         if self._is_open("feasibility") and self._feasible is None:
             problem = auxiliary.feasibility_problem(system)
-            self._note_feasible(*self._solve(problem, "feasibility", FEASIBLE, self._judge_growth))
+            self._solve(problem, "feasibility", FEASIBLE, self._judge_growth, self._note_feasible)
         if self._is_open("elastic") and self._feasible is None:
             problem = auxiliary.elastic_problem(system, self._units)
-            path, best = self._solve(problem, "elastic", FINEST, self._judge_violation)
-            if not self._judge_violation(path, best, True) and abs(best.objective) <= FEASIBLE:
-                self._note_feasible(path, best)
+            self._solve(problem, "elastic", FINEST, self._judge_violation, self._judge_least)
 
     def _is_open(self, phase: str) -> bool:
         return not (self._farkas or phase in self._asked or self._progress.limit())
 
     def _solve(
-        self, problem: Problem, phase: str, tol: float, judge: Judge
-    ) -> tuple[Path, Measures]:
+        self, problem: Problem, phase: str, tol: float, judge: Judge, conclude: Conclusion
+    ) -> None:
+        """`judge` sees each iterate, and `conclude` the best one."""
         self._asked.add(phase)
-        rule, progress = AdaptiveStep(), self._progress
-        settings = replace(progress.settings, barrier=LogarithmicBarrier(), rule=rule, tol=tol)
-        path = rule._path(problem, settings, progress.seam)
-        monitor = Monitor(progress, phase, tol, judge, MOST_AUXILIARY_STEPS)
-        monitor.follow(path)
-        return path, monitor.best
+        self._tries = 0
+        progress, barrier = self._progress, LogarithmicBarrier()
+        monitor = Monitor(problem, progress, phase, judge, MOST_AUXILIARY_STEPS)
+        monitor.follow(replace(progress.settings, barrier=barrier, rule=AdaptiveStep(), tol=tol))
+        if monitor.path is not None and monitor.status != Status.time_limit:
+            conclude(monitor.path, monitor.best)
+
+    def _judge_least(self, path: Path, best: Measures) -> None:
+        if not self._judge_violation(path, best, True) and abs(best.objective) <= FEASIBLE:
+            self._note_feasible(path, best)
+
+    def _judge_last_gain(self, path: Path, best: Measures) -> None:
+        self._judge_gain(path, best, True)
 
     def _note_feasible(self, path: Path, best: Measures) -> None:
         # The gap counts too: far along a ray, any point has small relative residuals.
@@ -149,23 +162,30 @@ class Diagnosis:
     def _judge_growth(self, path: Path, measures: Measures) -> Status | None:
         if measures.residuals.primal <= PLAINLY_FEASIBLE and self._try_feasible(path):
             return Status.optimal
-        proved = measures.suspicion == Status.infeasible and self._try_farkas(path, 1.0)
-        return Status.infeasible if proved else None
+        if measures.suspicion == Status.infeasible and self._is_worth_a_try():
+            self._try_farkas(path, 1.0)
+        return Status.infeasible if self._farkas else None
+
+    def _is_worth_a_try(self) -> bool:
+        """Cleaning costs many steps, so after some failures it is tried ever more rarely."""
+        self._tries += 1
+        return self._tries <= PATIENCE or self._tries.bit_count() == 1
 
     def _judge_violation(self, path: Path, measures: Measures, best: bool = False) -> Status | None:
-        if not self._farkas and _is_clear_of_zero(measures, 1.0, best):
+        is_clear = not self._farkas and _is_clear_of_zero(measures, 1.0, best)
+        if is_clear and (best or self._is_worth_a_try()):
             self._try_farkas(path, 1.0, best)
         return Status.infeasible if self._farkas else None
 
     def _judge_gain(self, path: Path, measures: Measures, best: bool = False) -> Status | None:
-        if self._ray is None and _is_clear_of_zero(measures, -self._system.sign, best):
+        is_clear = self._ray is None and _is_clear_of_zero(measures, -self._system.sign, best)
+        if is_clear and (best or self._is_worth_a_try()):
             self._try_ray(path, best)
         return None if self._ray is None else Status.unbounded
 
-    def _try_farkas(self, path: Path, sign: float, best: bool = False) -> bool:
+    def _try_farkas(self, path: Path, sign: float, best: bool = False) -> None:
         _, rows, bounds = self._system.flatten(path.point(best))
         self._farkas = cleaned_farkas(self._system, self._units, Farkas(sign * rows, sign * bounds))
-        return self._farkas is not None
 
     def _try_feasible(self, path: Path) -> bool:
         """Without costs the duals may never converge, and a point near the origin needs none."""
@@ -202,7 +222,7 @@ class Diagnosis:
             found = findings.narrowed(inner._system, inner._units, inner._farkas)
             for target, mask, values in zip(whole, masks, found, strict=True):
                 target[mask > 0] = values
-            if farkas_evidence(system, *whole).proves:
+            if farkas_evidence(system, *whole).is_exact:
                 return whole
         return proof
 

@@ -24,10 +24,15 @@ def require_room(problem: Problem, seam: Seam) -> None:
     for stage, indices in problem._groups:
         needs += _needs(stage, len(indices), "a scenario")
     _, cause, advice = max(needs)
+    total = sum(need[0] for need in needs)
+    require_memory_everywhere(total, f"problem: solving it, with {cause},", advice, seam)
+
+
+def require_memory_everywhere(nbytes: float, what: str, advice: str, seam: Seam) -> None:
+    """As `require_memory`, but one process's refusal is that of all."""
     refusal = ""
     try:
-        total = sum(need[0] for need in needs)
-        require_memory(total, f"problem: solving it, with {cause},", advice)
+        require_memory(nbytes, what, advice)
     except InputError as error:
         refusal = str(error)
     if refusal := max(seam.gather(refusal)):

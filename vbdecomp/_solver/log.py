@@ -17,6 +17,7 @@ HEADER = (
 PHASES = {
     "main": "Back to the problem itself.",
     "retry": "Trying again, in other units and from a start further inside.",
+    "extended": "Trying again, with twice as many digits.",
     "feasibility": "Looking for any feasible point, without the costs.",
     "elastic": "Looking for the least violation of the constraints.",
     "ray": "Looking for a direction in which the objective improves without end.",

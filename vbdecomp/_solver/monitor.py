@@ -10,13 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from .._kernels.deadline import OutOfTime, checkpoint, ending_at, working_time
+from .._model.point import Point, zero_point
+from .._model.problem import Problem
 from .._model.result import Iteration, Residuals, Status
 from .algorithm import Breakdown, Halt, Measures, NewtonStep, Path, algorithm_1
 from .log import Log
 from .seam import Seam
 from .settings import Settings
 
-UNMEASURED = Measures(math.nan, math.nan, Residuals(*[math.inf] * 3), math.inf, math.inf)
+UNMEASURED = Measures(math.nan, math.nan, Residuals(*[math.inf] * 3), *[math.inf] * 3)
 
 # Looks at a point that is not optimal, and returns a status if the solve should end there.
 Judge = Callable[[Path, Measures], Status | None]
@@ -28,6 +31,8 @@ class Progress:
     def __init__(self, settings: Settings, seam: Seam) -> None:
         self.settings, self.seam = settings, seam
         self._started = time.perf_counter()
+        seconds = settings.time_limit
+        self._deadline = None if seconds is None else working_time() + seconds
         self._interrupted = False
         self.log = Log(settings.verbose and seam.rank == 0)
         self.history: list[Iteration] = []
@@ -47,21 +52,34 @@ class Progress:
         self.log.iteration(record)
         if self.settings.callback is not None:
             try:
-                answer = self.settings.callback(record)
+                with ending_at(None):
+                    answer = self.settings.callback(record)
                 self._interrupted |= isinstance(answer, bool | np.bool_) and bool(answer)
             except KeyboardInterrupt:
                 self._interrupted = True
 
     def limit(self) -> Status | None:
         """The user's limit that has been reached, in any process."""
-        seconds, iterations = self.settings.time_limit, self.settings.max_iterations
-        late = seconds is not None and self.seconds >= seconds
+        iterations = self.settings.max_iterations
+        late = self._deadline is not None and working_time() >= self._deadline
         interrupted, late = self.seam.max(np.array([self._interrupted, late], float))
         if interrupted:
             return Status.interrupted
         if iterations is not None and len(self.history) >= iterations:
             return Status.iteration_limit
         return Status.time_limit if late else None
+
+    @contextmanager
+    def until_time_is_up(self, monitor: "Monitor") -> Iterator[None]:
+        """Drop the work at the time limit. Several processes can only stop together, in `limit`."""
+        if self._deadline is None or self.seam.size > 1:
+            yield
+            return
+        try:
+            with ending_at(self._deadline):
+                yield
+        except OutOfTime:
+            monitor.status = Status.time_limit
 
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
@@ -86,26 +104,45 @@ class Progress:
 class Monitor:
     """Watches one path. It ends with a `status`, or else with the `trouble` that broke it down.
 
-    `most_steps` is a limit beside the user's own.
+    `most_steps` is a limit beside the user's own; without either, the path sets one.
     """
 
     def __init__(
-        self, progress: Progress, phase: str, tol: float, judge: Judge, most_steps: float
+        self, problem: Problem, progress: Progress, phase: str, judge: Judge, most_steps: float = 0
     ) -> None:
-        self._progress, self._phase, self._tol, self._judge = progress, phase, tol, judge
+        self._problem, self._progress, self._phase, self._judge = problem, progress, phase, judge
         self._steps_left = most_steps
         self._judged: Measures | None = None
+        self.path: Path | None = None
         self.best = UNMEASURED
         self.status: Status | None = None
         self.trouble = ""
+        self.setup_seconds = 0.0
 
-    def follow(self, path: Path) -> None:
-        try:
-            algorithm_1(path, self)
-        except Breakdown as breakdown:
-            self.trouble = str(breakdown)
-            if isinstance(breakdown, Halt):
-                self.status = Status.inaccurate
+    def follow(self, settings: Settings) -> None:
+        """Set up the path of these settings' rule, and run Algorithm 1 on it."""
+        progress, self._tol = self._progress, settings.tol
+        started = progress.seconds
+        with progress.until_time_is_up(self):
+            try:
+                path = self.path = settings.rule._path(self._problem, settings, progress.seam)
+            finally:
+                self.setup_seconds = progress.seconds - started
+            own_limit = path.iteration_limit if settings.max_iterations is None else math.inf
+            self._steps_left = self._steps_left or own_limit
+            try:
+                algorithm_1(path, self)
+            except Breakdown as breakdown:
+                self.trouble = str(breakdown)
+                if isinstance(breakdown, Halt):
+                    self.status = Status.inaccurate
+
+    def best_point(self) -> Point:
+        """This ends the path. The point is the origin if none was measured."""
+        path, self.path = self.path, None
+        if path is None or (self.status == Status.time_limit and self.best is UNMEASURED):
+            return zero_point(self._problem)
+        return path.point(best=True)
 
     def stops_after(self, path: Path, step: NewtonStep, theta: float) -> bool:
         """Record a Newton step, then judge the point that it reached."""
@@ -120,6 +157,8 @@ class Monitor:
             self.status = self._verdict(path, measures) or self._progress.limit()
         if self.status is None and self._steps_left <= 0:
             self.status = Status.iteration_limit
+        if self.status is None:
+            checkpoint()  # This solve may be part of another's set-up.
         return self.status is not None
 
     def _verdict(self, path: Path, measures: Measures) -> Status | None:

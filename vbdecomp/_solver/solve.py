@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,19 +15,23 @@ from .._model.result import Iteration, Residuals, Result, Status, Timings
 from .._mpi.agreement import part_of_whole, require_same_settings
 from .._mpi.cores import rank_threads
 from .._mpi.teamwork import together
-from .algorithm import StepRule
-from .diagnosis import FEASIBLE, Diagnosis
+from .algorithm import Measures, StepRule
+from .diagnosis import Diagnosis
 from .footprint import require_room
 from .log import compile_notice
-from .monitor import Judge, Monitor, Progress
+from .monitor import UNMEASURED, Judge, Monitor, Progress
 from .rules import RULES
 from .seam import Seam
 from .settings import Settings, chosen
 
 # A solve that ends short of the tolerance, but within this error, is `inaccurate`.
 USABLE_ERROR = 1e-4
+# Further from an optimum, a point says too little of where that is to bound its own error.
+LARGEST_QUOTED_ERROR = 1e-3
 # With so small an error, nobody need ask whether there is an optimum.
 NEARLY_OPTIMAL = 1e-6
+# No rule falls back for the sake of a smaller error than this.
+FINEST_RETRIED = 1e-12
 # Residuals are themselves rounded, so a smaller tolerance cannot be confirmed.
 ROUNDING = float(np.finfo(float).eps)
 
@@ -116,49 +121,70 @@ def run(problem: Problem, settings: Settings, seam: Seam) -> Result:
 class _Attempt(NamedTuple):
     monitor: Monitor
     point: Point
-    setup: float
-    iterating: float
 
     @property
     def error(self) -> float:
         return self.monitor.best.lenient_error
 
+    @property
+    def has_stalled(self) -> bool:
+        """Whether it ended for a reason of its own, which another attempt may not meet."""
+        return self.monitor.status in (None, Status.optimal, Status.iteration_limit)
 
-def _attempt(
-    problem: Problem, progress: Progress, rule: StepRule, phase: str, judge: Judge
+    @property
+    def seems_solvable(self) -> bool:
+        residuals = self.monitor.best.residuals
+        return max(residuals.primal, residuals.dual, residuals.gap) <= NEARLY_OPTIMAL
+
+
+def _attempt(problem: Problem, progress: Progress, rule: StepRule, judge: Judge) -> _Attempt:
+    monitor = Monitor(problem, progress, rule._phase, judge)
+    monitor.follow(replace(progress.settings, rule=rule))
+    return _Attempt(monitor, monitor.best_point())
+
+
+def _best_attempt(
+    problem: Problem, progress: Progress, diagnosis: Diagnosis, first: _Attempt
 ) -> _Attempt:
-    settings, started = progress.settings, progress.seconds
-    path = rule._path(problem, settings, progress.seam)
-    ready = progress.seconds
-    most_steps = path.iteration_limit if settings.max_iterations is None else math.inf
-    monitor = Monitor(progress, phase, settings.tol, judge, most_steps)
-    monitor.follow(path)
-    iterating = progress.seconds - ready
-    return _Attempt(monitor, path.point(best=True), ready - started, iterating)
+    """Fall back from rule to rule, until there is an optimum or a proof that there is none."""
+    best, rule, goal = first, progress.settings.rule, max(progress.settings.tol, FINEST_RETRIED)
+    while best.error > goal:
+        if not best.seems_solvable:
+            diagnosis.investigate()
+        fallback = rule._fallback()
+        if fallback is None or diagnosis.status or progress.limit():
+            break
+        diagnosis.watch_anew()
+        try:
+            other = _attempt(problem, progress, fallback, diagnosis.judge)
+        except InputError:  # It does not fit in memory.
+            break
+        best, rule = min(best, other, key=lambda attempt: attempt.error), fallback
+    if best.error > goal and best.monitor.best.uncertainty > USABLE_ERROR:
+        diagnosis.investigate()
+    return best
 
 
 def _solved(problem: Problem, progress: Progress) -> Result:
     settings, diagnosis = progress.settings, Diagnosis(problem, progress)
-    first = attempt = _attempt(problem, progress, settings.rule, "main", diagnosis.judge)
-    started, limit = progress.seconds, None
-    stalled = first.monitor.status in (None, Status.iteration_limit)
-    if stalled and first.error > max(settings.tol, FEASIBLE):
-        if first.error > NEARLY_OPTIMAL:
-            diagnosis.investigate()
-        fallback = settings.rule._fallback()
-        if fallback and not (diagnosis.status or progress.limit()):
-            second = _attempt(problem, progress, fallback, "retry", diagnosis.judge)
-            attempt = second if second.error < first.error else first
-        limit = progress.limit()
-    elif first.error <= settings.tol:
+    started = progress.seconds
+    first = attempt = _attempt(problem, progress, settings.rule, diagnosis.judge)
+    limit = None if first.monitor.status == Status.optimal else first.monitor.status
+    if first.has_stalled and first.error > settings.tol:
+        attempt = _best_attempt(problem, progress, diagnosis, first)
+        ending = attempt.monitor.status
+        limit = progress.limit() or (ending if ending == Status.iteration_limit else None)
+    if attempt.error <= settings.tol:
         diagnosis.examine_unlikely()
-    setup, iterating = first.setup, first.iterating + progress.seconds - started
+    setup = first.monitor.setup_seconds
+    iterating = progress.seconds - started - setup
     monitor, point, best = attempt.monitor, attempt.point, attempt.monitor.best
+    if best is UNMEASURED and limit == Status.time_limit:
+        best = best._replace(objective=problem.offset)
     finding = diagnosis.finding()
     if finding is None:
-        error = best.lenient_error
-        status = diagnosis.status or _status(monitor.status or limit, error, settings.tol)
-        message = _message(status, error, settings.tol, monitor.trouble)
+        status = diagnosis.status or _status(limit, best, settings.tol)
+        message = _message(status, best, settings.tol, monitor)
         message += "" if status == Status.optimal else diagnosis.remark()
     else:
         status, message = finding.status, finding.message
@@ -185,19 +211,24 @@ def _solved(problem: Problem, progress: Progress) -> Result:
     )
 
 
-def _status(limit: Status | None, error: float, tol: float) -> Status:
-    if error <= tol:
+def _status(limit: Status | None, best: Measures, tol: float) -> Status:
+    if best.lenient_error <= tol:
         return Status.optimal if tol >= ROUNDING else Status.inaccurate
-    return limit or (Status.inaccurate if error <= USABLE_ERROR else Status.numerical_error)
+    is_usable = best.uncertainty <= USABLE_ERROR
+    return limit or (Status.inaccurate if is_usable else Status.numerical_error)
 
 
-def _message(status: Status, error: float, tol: float, trouble: str) -> str:
-    reached = f"the best point has a relative error of {error:.1e}"
-    if error == math.inf:
+def _message(status: Status, best: Measures, tol: float, monitor: Monitor) -> str:
+    reached = f"the best point has a relative error of {best.uncertainty:.1e} or less"
+    if best.uncertainty > LARGEST_QUOTED_ERROR:
+        reached = "the best point may be far from an optimum"
+    if best.uncertainty == math.inf:
         reached = "no usable point was reached"
-    if error <= tol:
+    trouble = monitor.trouble or "the iterates grew without end"
+    if best.lenient_error <= tol:
         trouble = "double precision cannot confirm so small an error"
-    trouble = trouble or "the iterates grew without end"
+    elif monitor.status == Status.optimal:
+        trouble = "the solution's terms cancel in more digits than double precision can spare"
     return {
         Status.optimal: f"Optimal: the residuals and the gap are within {tol:g}.",
         Status.inaccurate: f"Stopped short of tol={tol:g} because {trouble}; {reached}, "

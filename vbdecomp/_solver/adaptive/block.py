@@ -17,6 +17,7 @@ from ..._kernels import residuals, vectors
 from ..._kernels.dense_tail import FactorisationWithTail
 from ..._kernels.factorisation import Factorisation
 from ..._kernels.lanes import WIDTH
+from ..._kernels.precision import DOUBLE
 from ..._kernels.sweep import Step
 from ..._kernels.symbolic import Analysis
 from ..._kernels.tiles import Buffer, Tiling
@@ -24,6 +25,7 @@ from ..._model.checks import Array
 from .clipping import TRIAL_LENGTHS
 from .controls import Controls
 from .entries import Entries
+from .measures import Peaks, Sums
 from .scaling import Scales
 from .standard_form import StandardForm
 from .structure import (
@@ -67,9 +69,8 @@ class Block:
         self.form, self.scales, self.weights, self.controls = form, scales, weights, controls
         work = form.scenarios / WIDTH * (len(form.sides) + form.height)
         chunks = max(8, MOST_TOTALS // (1 + len(form.links) ** 2 // 2))
-        self.tiling = tiling = Tiling(
-            form.scenarios, threads if work >= LEAST_PARALLEL_WORK else 1, chunks
-        )
+        workers = threads if work >= LEAST_PARALLEL_WORK else 1
+        self.tiling = tiling = Tiling(form.scenarios, workers, chunks, controls.precision)
         self._load_data(probabilities)
         self.loaded = tiling.reserved
         self.zeros = tiling.shared(np.zeros(form.width + form.height))
@@ -104,7 +105,7 @@ class Block:
             load_cost.append(vectors.scale_lanes(form.size, share, whole, self._cost))
         self._load_sides = load_rhs + load_cost
         self.weight = tiling.stored(1)
-        self.weight.array.reshape(-1)[: form.scenarios] = self.weights
+        self.weight.array[:, 0, :WIDTH].flat[: form.scenarios] = self.weights
         self._starts = np.searchsorted(form.columns, np.arange(form.width + 1)).astype(np.int32)
         self._sides = form.sides.astype(np.int32)
 
@@ -112,8 +113,11 @@ class Block:
         form = self.form
         pattern = newton_pattern(form, self.cones, inflow)
         delaying = form.scenarios if self.controls.may_delay and not is_first else 0
-        self.analysis = plan = analyse(pattern, form.width, is_first, delaying)
-        self.floors = np.concatenate([pivot_floors(form, self.cones, pattern), inflow.floors])
+        # LAPACK has only doubles.
+        may_leave_tail = is_first and self.controls.precision is DOUBLE
+        self.analysis = plan = analyse(pattern, form.width, may_leave_tail, delaying)
+        own_floors = pivot_floors(form, self.cones, pattern, self.controls.precision)
+        self.floors = np.concatenate([own_floors, inflow.floors])
         self.system = self._factorisation(plan, has_tail=is_first and plan.pivots < plan.size)
         kept = plan.order[plan.size if is_first else plan.pivots :]
         self.delayed = kept[~pattern.trailing[kept]]
@@ -122,7 +126,7 @@ class Block:
     def _choose_mixture(self, barrier: Barrier) -> None:
         order = max(self.order, 1)
         directions = max(1, min(self.form.size - self.form.linear.equations, order))
-        volumetric, logarithmic = barrier.mixture(directions, order)
+        volumetric, logarithmic = barrier._checked_mixture(directions, order)
         mean = volumetric * directions / order + logarithmic
         self.mixture = np.array([volumetric, max(logarithmic, LEAST_WEIGHT * mean)], float)
         self._mean_weight = np.array([mean], float)
@@ -167,11 +171,15 @@ class Block:
         form, scales, (x, s, z) = self.form, self.scales, self.point
         sides = 1 / scales.sides, self._rhs, s, z, self.residual, sizes[0]
         columns = 1 / (scales.objective * scales.columns), self._cost, x, dual, sizes[1]
+        at_columns = (
+            sums + Sums._fields.index("primal"),
+            peaks + Peaks._fields.index("dual_relative"),
+        )
         return [
             residuals.measure_sides(
                 form.height, len(form.linear.origin), self.weight, *sides, sums, peaks
             ),
-            residuals.measure_columns(form.size, self.weight, *columns, sums + 4, peaks + 5),
+            residuals.measure_columns(form.size, self.weight, *columns, *at_columns),
         ]
 
     @cached_property

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from ..._kernels.precision import Precision
+
 
 class Controls:
-    def __init__(self, has_random_matrix: bool, may_delay: bool) -> None:
+    def __init__(self, has_random_matrix: bool, may_delay: bool, precision: Precision) -> None:
+        self.precision = precision
         # The same for all blocks, so that each kernel is compiled in one form only.
         self.has_random_matrix = has_random_matrix
         self.may_delay = may_delay  # see delays.py

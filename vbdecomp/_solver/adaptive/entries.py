@@ -113,5 +113,5 @@ class Entries:
             write_tiles(table.draws, columns, kept.factor[index], stored, index)
         buffer = stored if whole else tiling.scratch(len(self))
         shared = np.flatnonzero(self.source < 0)
-        buffer.array[:, shared] = self.factor[shared, None]
+        buffer.array[:, shared] = tiling.precision.in_all_lanes(self.factor[shared])
         return buffer, [] if whole else [vectors.scatter(len(varying), varying, stored, buffer)]

@@ -1,87 +1,160 @@
 """Judge a point from the totals of `_kernels.residuals`."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.precision import DOUBLE, Numbers
 from ..._model.checks import Array
 from ..._model.result import Residuals, Status
+from ..._proofs.tolerances import CANCELLATION, DataSizes
 from ..algorithm import Measures
 
-# How many sums `Judge.state` reads.
-MEASURED_SUMS = 9
-# Where the terms of the objective cancel, the gap is judged against this share of them; but
-# never against more than a small objective, since iterates that run away have huge terms.
-CANCELLATION = 1e-5
 # In the solver's own units, an objective below this counts as zero.
 SMALL_OBJECTIVE = 0.1
 # How much the tests in the solver's units may miss by, once no further step helps.
-LENIENCE = 100.0
+LENIENCE = 30.0
+# A residual that is more than rounding may be this many times `tol`, beside the sides or costs.
+DATA_SLACK = 30.0
+# Rounding a point to doubles may move its objective by this many times `tol`.
+ROUNDING_SLACK = 100.0
+# The residuals' effect on the objective is known only at this point, and may be larger at the
+# optimum. These factors, on that effect and on the residuals, cover every drawn model.
+EFFECT_SAFETY, RESIDUAL_SAFETY = 10.0, 100.0
 # A point is suspect when its objective exceeds what the other side allows by this factor.
 SUSPICIOUS = 1e6
 # Where the first stage computes activities, a residual of the user's is a sum of two of ours.
 ACTIVITY_MARGIN = 4.0
 
 
+class Sums(NamedTuple):
+    """What `measure_sides` sums, and then `measure_columns`."""
+
+    dual: float
+    dual_terms: float
+    gap: float
+    primal_drift: float
+    primal_effect: float
+    primal: float
+    primal_terms: float
+    dual_violation: float
+    dual_size: float
+    dual_image: float
+    dual_effect: float
+    all_terms: float
+
+
+class Peaks(NamedTuple):
+    """What `measure_sides` finds largest, and then `measure_columns`."""
+
+    primal_relative: float
+    violation: float
+    size: float
+    primal_image: float
+    absolute: float
+    primal_unexplained: float
+    dual_relative: float
+    dual_unexplained: float
+
+
 class State(NamedTuple):
     """In the solver's units: `gap` is s'z, and `drift` how far the residuals move the objectives.
 
-    `violations` are the primal and the dual residual, and `noise` their parts of the error.
+    `violations` are the primal and the dual residual, `noise` their parts of the `error`, and
+    `beside_data` their sizes beside the sides and the costs. The last are no part of `error`,
+    which steers the path, since they may be huge at a point that needs only one more step.
     """
 
     measures: Measures
+    error: float
     gap: float
     relative_gap: float
     drift: float
     violations: Array
     noise: Array
+    beside_data: Array
 
     @property
     def is_far(self) -> bool:
-        return self.measures.error > 0.1
+        return self.error > 0.1
 
 
 @dataclass(frozen=True)
 class Judge:
-    """`scale` multiplied the objective, and `sign` made it a minimisation."""
+    """`scale` multiplied the objective, and `sign` made it a minimisation.
+
+    `rounding` is that of the arithmetic in the kernels.
+    """
 
     scale: float
     sign: float
     offset: float
     has_activities: bool
+    data: DataSizes
+    rounding: float
 
-    def state(self, sums: Array, peaks: Array) -> State:
-        dual, dual_terms, gap, primal_drift, primal, primal_terms, *stationarity = sums.tolist()
-        dual_violation, dual_size, dual_image = stationarity
-        primal_relative, violation, size, primal_image, absolute, dual_relative = peaks.tolist()
-        objective, bound = (self.sign * x / self.scale + self.offset for x in (primal, dual))
+    def _in_users_terms(self, value: complex) -> float:
+        factor = self.sign / self.scale
+        return (factor * value.real + self.offset) + factor * value.imag
+
+    def state(self, totals: Numbers, largest: Array) -> State:
+        sums, peaks = Sums(*totals.real.tolist()), Peaks(*largest.tolist())
+        exact = Sums(*totals.tolist())
+        objective, bound = self._in_users_terms(exact.primal), self._in_users_terms(exact.dual)
+        apart = (exact.primal - exact.dual).real + (exact.primal - exact.dual).imag
+        users_unit = self.scale * max(1.0, abs(objective))
+        cancelled = min(CANCELLATION * (sums.primal_terms + sums.dual_terms), SMALL_OBJECTIVE)
         margin = ACTIVITY_MARGIN if self.has_activities else 1.0
-        floor = min(CANCELLATION * (primal_terms + dual_terms), SMALL_OBJECTIVE)
-        users_unit = max(floor, self.scale * max(1.0, abs(objective)))
         residuals = Residuals(
-            margin * violation / max(1.0, size),
-            margin * dual_violation / max(1.0, dual_size),
-            abs(primal - dual) / users_unit,
+            margin * peaks.violation / max(1.0, peaks.size),
+            margin * sums.dual_violation / max(1.0, sums.dual_size),
+            abs(apart) / max(users_unit, cancelled),
         )
-        unit = min(users_unit, max(SMALL_OBJECTIVE, abs(primal)))
-        drifts = np.abs([primal_drift, primal - dual - gap - primal_drift])
-        # The two objectives can agree by chance while the residuals still move them.
-        noise = np.maximum([primal_relative, dual_relative], drifts / unit)
-        unit_free = max(float(noise.max()), abs(primal - dual) / unit, gap / unit)
         given = max(residuals.primal, residuals.dual, residuals.gap)
-        errors, suspicion = (max(given, unit_free), max(given, unit_free / LENIENCE)), None
-        if not np.isfinite(sums).all():
-            errors = np.inf, np.inf
-        elif dual > SUSPICIOUS * max(dual_image, 1e-6):
-            suspicion = Status.infeasible
-        elif -primal > SUSPICIOUS * max(primal_image, 1e-6):
-            suspicion = Status.unbounded
-        return State(
-            Measures(objective, bound, residuals, *errors, suspicion),
-            gap,
-            gap / unit,
-            float(drifts.max()),
-            np.array([absolute, dual_violation]),
-            np.maximum(noise, [residuals.primal, residuals.dual]),
+
+        unit = min(users_unit, max(SMALL_OBJECTIVE, abs(sums.primal)))
+        drifts = np.abs([sums.primal_drift, apart - sums.gap - sums.primal_drift])
+        # The two objectives can agree by chance while the residuals still move them.
+        noise = np.maximum([peaks.primal_relative, peaks.dual_relative], drifts / unit)
+        unit_free = max(float(noise.max()), abs(apart) / unit, sums.gap / unit)
+
+        unexplained = np.array([peaks.primal_unexplained, peaks.dual_unexplained])
+        beside_data = unexplained / self.data / DATA_SLACK
+        firm = max(given, float(beside_data.max()))
+        # No step mends these two: the rounding in the kernels, and that of the point to doubles.
+        blur = sums.all_terms * max(
+            self.rounding / unit / LENIENCE,
+            DOUBLE.rounding / 2 / max(users_unit, cancelled) / ROUNDING_SLACK,
         )
+        effect = abs(apart) + sums.primal_effect + sums.dual_effect
+        uncertainty = max(
+            (EFFECT_SAFETY * effect + DOUBLE.rounding * sums.all_terms) / unit,
+            RESIDUAL_SAFETY * max(peaks.primal_relative, peaks.dual_relative),
+            DATA_SLACK * float(beside_data.max()),
+            given,
+        )
+        errors = max(firm, unit_free), max(firm, unit_free / LENIENCE, blur), uncertainty
+        if not np.isfinite(totals).all():
+            unit_free, errors = math.inf, (math.inf,) * 3
+        return State(
+            Measures(objective, bound, residuals, *errors, _suspicion(sums, peaks)),
+            max(unit_free, given),
+            sums.gap,
+            sums.gap / unit,
+            float(drifts.max()),
+            np.array([peaks.absolute, sums.dual_violation]),
+            np.maximum(noise, [residuals.primal, residuals.dual]),
+            beside_data,
+        )
+
+
+def _suspicion(sums: Sums, peaks: Peaks) -> Status | None:
+    if not math.isfinite(sum(sums)):
+        return None
+    if sums.dual > SUSPICIOUS * max(sums.dual_image, 1e-6):
+        return Status.infeasible
+    if -sums.primal > SUSPICIOUS * max(peaks.primal_image, 1e-6):
+        return Status.unbounded
+    return None

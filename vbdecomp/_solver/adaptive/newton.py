@@ -1,5 +1,6 @@
 """The Newton system of the whole problem: groups reduce, the first stage solves, groups recover."""
 
+from collections.abc import Callable
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -7,17 +8,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._cones.cone import BOLDEST, Pace
+from ..._kernels.precision import DOUBLE, Numbers, Precision
 from ..._kernels.tiles import Buffer
 from ..._model.checks import Array, Indices
-from ..._model.memory import require_memory
 from ..._model.problem import Problem
+from ..._proofs.tolerances import DataSizes, typical_size
+from ..footprint import require_memory_everywhere
 from ..seam import Seam
 from ..settings import Settings
 from .block import Block
 from .controls import Controls
 from .handover import handovers
 from .links import with_activities
-from .measures import MEASURED_SUMS
+from .measures import Sums
 from .scaling import choose_scales
 from .standard_form import standard_form
 from .structure import NO_INFLOW, Inflow
@@ -63,8 +66,10 @@ def _union(keys: Indices, limit: int, seam: Seam) -> Indices:
 
 
 class NewtonSystem:
-    def __init__(self, problem: Problem, settings: Settings, seam: Seam, cautious: bool) -> None:
-        self._seam = seam
+    def __init__(
+        self, problem: Problem, settings: Settings, seam: Seam, cautious: bool, precision: Precision
+    ) -> None:
+        self._seam, self._precision = seam, precision
         self.sign = 1.0 if problem.sense == "min" else -1.0
         first, seconds = with_activities(problem.first, [g.stage for g in problem._groups], seam)
         self.has_activities = first is not problem.first
@@ -72,9 +77,15 @@ class NewtonSystem:
         forms = list(map(standard_form, [first, *seconds], counts, repeat(self.sign)))
         # Agreed, because the two forms of a kernel round differently and the first stage must not.
         is_random = any((form.values.source >= 0).any() for form in forms)
-        self.controls = Controls(any(seam.gather(is_random)), seam.size == 1 and not cautious)
+        is_plain = precision is DOUBLE
+        may_delay = seam.size == 1 and is_plain and not cautious
+        self.controls = Controls(any(seam.gather(is_random)) or not is_plain, may_delay, precision)
         scales = choose_scales(forms, seam, discounts=not cautious)
         self.objective_scale = scales[0].objective
+        self.data_sizes = DataSizes(
+            typical_size((form.rhs.summary()[2] for form in forms), seam),
+            typical_size((form.cost.summary()[2] for form in forms), seam),
+        )
         count, total = seam.sum(np.array([problem.scenarios, problem.probabilities.sum()]))
         least = LEAST_SCENARIO_WEIGHT * (total or 1.0) / max(count, 1)
         common = self.controls, settings.barrier, settings.threads
@@ -95,7 +106,7 @@ class NewtonSystem:
         self.root = Root(block, inflow)
         self._summed, self._delayed = np.split(self.root.part(3), [len(pairs)])
         starts = np.searchsorted(pairs[:, 0], np.arange(size + 1))
-        self._schur = sp.csr_array((self._summed, pairs[:, 1].copy(), starts), (size, size))
+        self._schur = sp.csr_array((self._summed.real, pairs[:, 1].copy(), starts), (size, size))
         for part in self.parts:
             part.direction(0)
         spare = sum(
@@ -104,11 +115,13 @@ class NewtonSystem:
         self.spare_is_dear = bool(seam.max(np.array([float(spare)]))[0] > LARGEST_SPARE)
         needed = sum(part.block.tiling.reserved - part.block.loaded for part in self.parts)
         needed -= spare * self.spare_is_dear
-        require_memory(needed, "problem: solving it", "use fewer or smaller scenarios")
+        advice = "use fewer or smaller scenarios"
+        require_memory_everywhere(needed, "problem: solving it", advice, seam)
         self.pace = self._agreed_pace()
         if cautious:
             self.pace = self.pace._replace(clipped_share=0.0)
-        self.controls.noise[0] = self.pace.pivot_noise + cautious * CAUTIOUS_PIVOT_NOISE
+        noise = self.pace.pivot_noise + cautious * CAUTIOUS_PIVOT_NOISE
+        self.controls.noise[0] = noise * precision.rounding / DOUBLE.rounding
         # Where each of a group's totals goes in the root's `incoming`.
         self._places = [
             np.concatenate(
@@ -139,15 +152,19 @@ class NewtonSystem:
     def _in_groups(self, vectors: int | None, *sweep: Any) -> None:
         """Run a sweep. The root gets the scalars and so many vectors; with None, everything."""
         stop = None if vectors is None else SCALARS + vectors * self.root.block.form.size
-        sums = self.root.incoming[:stop]
+        sums, precision = self.root.incoming[:stop], self._precision
         sums[:] = 0
         for group, places in zip(self.groups, self._places, strict=True):
             count = len(places) if vectors is None else SCALARS + vectors * len(group.links)
             totals = group.totals.array[:, :count]
             totals[:] = 0
             group.run(*sweep)
-            sums[places[:count]] += totals.sum(axis=0)
-        sums[:] = self._seam.sum(sums)
+            at = places[:count]
+            sums[at] = precision.add(sums[at], precision.total(totals))
+        if precision is DOUBLE:
+            sums[:] = self._seam.sum(sums)
+        else:
+            sums[:] = precision.total(np.array(self._seam.gather(sums)))
         if self._handovers and vectors != 0:
             rights = [item.right_side() for item in self._handovers]
             np.concatenate(rights, out=self.root.delayed_right_side)
@@ -159,7 +176,10 @@ class NewtonSystem:
         self.root.run(*sweep)
 
     def _sums(self) -> Array:
-        return self.root.incoming[:SCALARS] + self.root.totals.array[0]
+        return self._exact_sums().real
+
+    def _exact_sums(self) -> Numbers:
+        return self._precision.add(self.root.incoming[:SCALARS], self.root.totals.array[0])
 
     def _reset_peaks(self, value: float) -> None:
         for part in self.parts:
@@ -170,21 +190,31 @@ class NewtonSystem:
             np.vstack([part.peaks.array[:, :PEAKS] for part in self.parts]).max(0)
         )
 
-    def first_stage(self, buffer: Buffer) -> Array:
-        return buffer.array[0, : self.root.block.form.size, 0]
+    def first_stage(self, buffer: Buffer) -> Numbers:
+        return self._precision.of_first_lane(buffer.array[0, : self.root.block.form.size])
 
-    def evaluate(self, moved_by: Direction | None) -> tuple[Array, Array]:
+    def _share(self, values: Numbers, target: Callable[[Block], Buffer]) -> None:
+        """Give each group the first stage's values at its links."""
+        for group in self.groups:
+            lanes = self._precision.in_all_lanes(values[group.links])
+            target(group.block).array[0, : len(group.links)] = lanes
+
+    def prepare_move(self, direction: Direction) -> None:
+        """Do now what may run out of time, so that no move is left half done."""
+        self.root.prepared("move", direction.slot)
+        for group in self.groups:
+            group.prepared("evaluate", direction.slot)
+
+    def evaluate(self, moved_by: Direction | None) -> tuple[Numbers, Array]:
         """Move by the controls' lengths, factor, and return the sums and peaks of the new point."""
         if moved_by:
             self.root.run("move", moved_by.slot)
-        x = self.first_stage(self.root.block.point.x)
-        for group in self.groups:
-            group.block.link_x.array[0, : len(group.links)] = x[group.links, None]
+        self._share(self.first_stage(self.root.block.point.x), lambda block: block.link_x)
         self._reset_peaks(0.0)
         self._in_groups(None, "evaluate", moved_by and moved_by.slot)
         self._in_root("evaluate", None)
         self.controls.keep[0] = 0
-        return self._sums()[:MEASURED_SUMS], self._peaks()
+        return self._exact_sums()[: len(Sums._fields)], self._peaks()
 
     def predict(self) -> Direction:
         """Finish the solve that `evaluate` began."""
@@ -194,9 +224,9 @@ class NewtonSystem:
         """Add one more solve to a direction. With `refines`, it also mends the earlier ones."""
         slot = old.slot if in_place else 1 - old.slot
         if refines:
-            trial = self.first_stage(self.root.block.point.x) + self._first_step(old)
-            for group in self.groups:
-                group.block.link_trial.array[0, : len(group.links)] = trial[group.links, None]
+            x = self.first_stage(self.root.block.point.x)
+            trial = self._precision.add(x, self._first_step(old))
+            self._share(trial, lambda block: block.link_trial)
         self._in_groups(1, "reduce", kind, refines, old.slot, slot)
         self._in_root("reduce", kind, refines, old.slot, slot)
         return self._recover(old.slot, slot)
@@ -206,7 +236,7 @@ class NewtonSystem:
         # A predictor is never stepped along, so never clipped.
         sweep = "recover", old, new, bool(old is not None and self.pace.clipped_share)
         self._in_root(*sweep)
-        solution = self.root.block.solution.array[0, :, 0]
+        solution = self._precision.of_first_lane(self.root.block.solution.array[0])
         for item in self._handovers:
             item.give_back(solution)
         for group in self.groups:
@@ -216,13 +246,13 @@ class NewtonSystem:
         crossings = sums[PRODUCTS : PRODUCTS + CROSSINGS].reshape(2, -1)
         return Direction(new, 1 / self._peaks()[:2], sums[:PRODUCTS], crossings)
 
-    def _first_step(self, direction: Direction) -> Array:
+    def _first_step(self, direction: Direction) -> Numbers:
         return self.first_stage(self.root.direction(direction.slot).x)
 
     def curvature(self, direction: Direction) -> float:
         """dy' M dy, where M is the sum of the scenarios' Schur complements."""
-        step, upper = self._first_step(direction), self._schur
-        upper.data = self._summed
+        step, upper = self._first_step(direction).real, self._schur
+        upper.data = np.ascontiguousarray(self._summed.real)
         delayed = sum(item.curvature(step) for item in self._handovers)
         return float((step * (2 * (upper @ step) - upper.diagonal() * step)).sum()) + delayed
 

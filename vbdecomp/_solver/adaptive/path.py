@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._kernels.precision import DOUBLE, EXTENDED, Precision
 from ..._kernels.targets import CORRECT, RECENTRE, REFINE
 from ..._model.checks import Array
 from ..._model.point import Point
@@ -43,7 +44,7 @@ class AdaptiveStep(StepRule):
     """The default rule. It needs no feasible start, and takes the fewest steps by far."""
 
     def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
-        return AdaptivePath(problem, settings, seam, cautious=False)
+        return AdaptivePath(problem, settings, seam, cautious=False, precision=DOUBLE)
 
     def _fallback(self) -> StepRule:
         return _CautiousStep()
@@ -52,20 +53,41 @@ class AdaptiveStep(StepRule):
 class _CautiousStep(StepRule):
     """Other units, a start further inside, firmer pivots, no clipping: it fails elsewhere."""
 
+    _phase = "retry"
+
     def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
-        return AdaptivePath(problem, settings, seam, cautious=True)
+        return AdaptivePath(problem, settings, seam, cautious=True, precision=DOUBLE)
+
+    def _fallback(self) -> StepRule:
+        return _ExtendedStep()
+
+
+class _ExtendedStep(StepRule):
+    """Twice the digits, at several times the cost, for Newton systems that doubles cannot solve."""
+
+    _phase = "extended"
+
+    def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
+        return AdaptivePath(problem, settings, seam, cautious=False, precision=EXTENDED)
 
 
 class AdaptivePath:
     iteration_limit = 500
 
-    def __init__(self, problem: Problem, settings: Settings, seam: Seam, cautious: bool) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, seam: Seam, cautious: bool, precision: Precision
+    ) -> None:
         self._first, self._tol = problem.first, settings.tol
-        self._system = system = NewtonSystem(problem, settings, seam, cautious)
+        self._system = system = NewtonSystem(problem, settings, seam, cautious, precision)
         self._room = INFLATION if cautious else 1.0
         self._controls, self._pace = system.controls, system.pace
         self._judge = Judge(
-            system.objective_scale, system.sign, problem.offset, system.has_activities
+            system.objective_scale,
+            system.sign,
+            problem.offset,
+            system.has_activities,
+            system.data_sizes,
+            precision.rounding,
         )
         self._progress = Progress(settings.tol)
         # None at a new point, which counts as centred.
@@ -101,7 +123,7 @@ class AdaptivePath:
         if self._progress.wants_room():
             self._inflate()
         state = self._state
-        if state.gap < REFRESH_AFTER * self._weighed_at and state.measures.error > REFRESH_UNTIL:
+        if state.gap < REFRESH_AFTER * self._weighed_at and state.error > REFRESH_UNTIL:
             self._controls.goal[0] = self._mu
             self._total_weight, self._weighed_at = self._system.reweigh(), state.gap
         affine = self._direction = self._system.predict()
@@ -167,6 +189,7 @@ class AdaptivePath:
         assert direction is not None
         if not np.isfinite(direction.products).all():
             raise Breakdown("rounding errors overwhelmed the Newton system")
+        self._system.prepare_move(direction)
         short, full = self._pace.short_fraction, self._pace.full_fraction
         fraction = short + (full - short) * min(1.0, direction.reach.min())
         lengths = np.minimum(1, fraction * direction.reach)

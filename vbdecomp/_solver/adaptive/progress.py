@@ -25,6 +25,7 @@ class Progress:
         self._tol = tol
         self.refinements = 0
         self._best_error, self._since_best = math.inf, 0
+        self._best_whole_error = math.inf
         self._clipping_ended = False
         self._cramped = self._inflations = self._vanishing = 0
 
@@ -32,6 +33,7 @@ class Progress:
         # An exact direction shrinks each residual by one minus the step's length, unless clipped.
         spoilt = after.violations > 1.5 * (1 - lengths) * before.violations
         matters = after.noise > 1e-2 * max(after.relative_gap, self._tol)
+        matters |= (after.beside_data > self._tol) & (after.error < NEARLY)
         if np.any(spoilt & matters) and not clipped:
             self.refinements = min(self.refinements + 1, MOST_REFINEMENTS)
         cramped = after.is_far and lengths.min() < SHORT
@@ -46,7 +48,7 @@ class Progress:
         self._since_best += 1
 
     def may_clip(self, state: State) -> bool:
-        return state.measures.error > CLIPPING_ERROR and not self._clipping_ended
+        return state.error > CLIPPING_ERROR and not self._clipping_ended
 
     def wants_room(self) -> bool:
         """Short steps with residuals that outweigh the gap mean that the start was too small."""
@@ -58,11 +60,13 @@ class Progress:
 
     def require(self, state: State) -> None:
         """Raise `Breakdown` unless there is reason to go on."""
-        error = state.measures.error
+        error, whole_error = state.error, state.measures.error
         if not math.isfinite(error):
             raise Breakdown("rounding errors overwhelmed the Newton system")
-        if error < 0.9 * self._best_error:
+        if error < 0.9 * self._best_error and self._best_error > self._tol:
             self._best_error, self._since_best = error, 0
+        if whole_error < 0.5 * self._best_whole_error:
+            self._best_whole_error, self._since_best = whole_error, 0
         self._clipping_ended |= self._since_best >= CLIPPING_PATIENCE
         patience = LATE_PATIENCE if self._best_error < NEARLY else EARLY_PATIENCE
         if self._since_best >= patience or self._vanishing >= MOST_VANISHING:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.linalg import cg
 
+from ..._kernels.deadline import checkpoint
 from ..._model.checks import Array, Indices
 from ..seam import Seam
 from .standard_form import StandardForm
@@ -20,6 +21,8 @@ from .standard_form import StandardForm
 # The weights in the fit, beside 1 for a coefficient. A side that holds at the origin may be a
 # stand-in for infinity, so it counts for less, and the more so if it is a bound.
 COST_WEIGHT, SIDE_WEIGHT, LOOSE_ROW_SHARE, LOOSE_BOUND_SHARE = 0.1, 0.1, 0.5, 0.25
+# People write numbers from here up for "no limit". Those set the units only if no other side does.
+STAND_IN, STAND_IN_SHARE = 1e9, 1e-3
 # Misfits beyond this many powers of two are discounted.
 OUTLIER = 3.0
 REFITS = 3
@@ -54,7 +57,7 @@ def choose_scales(
     places = [_place(forms[0], 2, np.zeros(0, np.intp))]
     for form in forms[1:]:
         places.append(_place(form, places[-1].end, places[0].columns[form.links]))
-    parts = [_terms(form, place) for form, place in zip(forms, places, strict=True)]
+    parts = [_terms(form, place, discounts) for form, place in zip(forms, places, strict=True)]
     unknowns, sizes, weights, is_coefficient = (
         np.concatenate(part) for part in zip(*parts, strict=True)
     )
@@ -78,6 +81,7 @@ def _place(form: StandardForm, start: int, links: Indices) -> _Unknowns:
     high, low = [start + np.arange(count)], [np.zeros(count, np.intp)]
     start += count
     for order in form.orders:
+        checkpoint()
         rows, columns = np.tril_indices(order)
         high.append(start + rows)
         low.append(start + columns)
@@ -92,7 +96,9 @@ def _is_loose(form: StandardForm) -> NDArray[np.bool_]:
     return inequality & (form.rhs.summary()[1] < 0)
 
 
-def _terms(form: StandardForm, place: _Unknowns) -> tuple[Indices, Array, Array, NDArray[np.bool_]]:
+def _terms(
+    form: StandardForm, place: _Unknowns, discounts: bool
+) -> tuple[Indices, Array, Array, NDArray[np.bool_]]:
     """For each number that is not zero: its three unknowns, log, weight, and if it is in A."""
     own = place.columns[: form.size]
     unknowns = np.vstack(
@@ -112,7 +118,8 @@ def _terms(form: StandardForm, place: _Unknowns) -> tuple[Indices, Array, Array,
         # However many they are, loose sides do not outvote the firmer ones.
         count = int(np.count_nonzero(loose & kind))
         side_weights[loose & kind] *= share * min(1.0, max(firm, 1) / max(count, 1))
-        firm = firm or count
+    if discounts:
+        side_weights[loose & (sizes[1] >= STAND_IN)] *= STAND_IN_SHARE
     weights = np.r_[np.ones(len(form.sides)), side_weights, np.full(form.size, COST_WEIGHT)]
     magnitudes = np.concatenate(sizes)
     used = (magnitudes > 0) & np.isfinite(magnitudes)
@@ -129,6 +136,7 @@ def _robust_fit(
     logs, trust = np.zeros(size), weights
     transposed = design.T.tocsr()
     for _ in range(1 + refits):
+        checkpoint()
         weighted = transposed.copy()
         weighted.data *= trust[weighted.indices]
         # The ridge settles the scales that no number speaks for.

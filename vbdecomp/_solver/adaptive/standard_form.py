@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels.deadline import checkpoint
 from ..._kernels.symbolic import ranges
 from ..._model.checks import Array, Indices
 from ..._model.constraints import LMI, Constraint, Linear
@@ -125,6 +126,7 @@ def _stacked(
     values, top = [Entries.of_array(np.ones(identity))], identity
     constraint: Constraint
     for constraint in constraints:
+        checkpoint()
         for matrix, left in ((constraint._matrix, 0), (constraint._technology, size)):
             if matrix is not None:
                 rows.append(matrix.rows + top)

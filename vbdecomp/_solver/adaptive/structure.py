@@ -13,7 +13,9 @@ from ..._cones.cone import Cone
 from ..._cones.diagonal import DiagonalCone
 from ..._cones.semidefinite import SemidefiniteCone
 from ..._cones.zero import ZeroCone
+from ..._kernels.deadline import checkpoint
 from ..._kernels.dense_tail import tail_size
+from ..._kernels.precision import DOUBLE, Precision
 from ..._kernels.symbolic import Analysis, Pattern, best_elimination, pattern_graph
 from ..._kernels.tiles import Buffer, Tiling
 from ..._model.checks import Array, Indices
@@ -24,6 +26,8 @@ from .standard_form import StandardForm
 BYTES_PER_FACTOR_ENTRY = 80
 # Free variables and equations may have no other pivot than these.
 VARIABLE_FLOOR, EQUATION_FLOOR, ROW_FLOOR = 1e-10, 1e-10, 1e-14
+# Smaller floors would let rows count as independent that differ only by the rounding of their data.
+EXTENDED_FLOOR_SHARE = 1e-13
 
 
 class Inflow(NamedTuple):
@@ -56,6 +60,7 @@ def cones_of(
     ]
     table = np.zeros((len(form.sides), 3), np.int32)
     for first, order, sources in zip(starts[:-1], form.orders, in_lmis, strict=True):
+        checkpoint()
         entries = form.columns[sources], form.sides[sources] - first, sources
         cones.append(SemidefiniteCone(first, order, zeros, tiling, entries, values, table))
     return [cone for cone in cones if cone.size]
@@ -80,7 +85,9 @@ def newton_pattern(form: StandardForm, cones: list[Cone], inflow: Inflow = NO_IN
     )
 
 
-def pivot_floors(form: StandardForm, cones: list[Cone], pattern: Pattern) -> Array:
+def pivot_floors(
+    form: StandardForm, cones: list[Cone], pattern: Pattern, precision: Precision
+) -> Array:
     """What is added to each of the form's own pivots, with its sign."""
     floors = np.full(form.width + form.first_bound, VARIABLE_FLOOR)
     for cone in cones:
@@ -88,7 +95,7 @@ def pivot_floors(form: StandardForm, cones: list[Cone], pattern: Pattern) -> Arr
         floors[nodes] = np.minimum(floors[nodes], cone.pivot_floor)
     is_waiting = pattern.waiting[form.width : len(floors)]
     floors[form.width :] = -np.where(is_waiting, EQUATION_FLOOR, ROW_FLOOR)
-    return floors
+    return floors if precision is DOUBLE else floors * EXTENDED_FLOOR_SHARE
 
 
 def still_waiting(pattern: Pattern, analysis: Analysis) -> NDArray[np.bool_]:

@@ -18,12 +18,12 @@ from ..._kernels.tiles import Buffer
 from ..._model.checks import Array, Indices
 from .block import ONE, Block
 from .clipping import TRIAL_LENGTHS
-from .measures import MEASURED_SUMS
+from .measures import Peaks, Sums
 from .structure import Inflow
 
 # A direction sums three products, then its slacks' and its duals' crossings.
 PRODUCTS, CROSSINGS = 3, 2 * len(TRIAL_LENGTHS)
-SCALARS, PEAKS = max(MEASURED_SUMS, PRODUCTS + CROSSINGS), 6
+SCALARS, PEAKS = max(len(Sums._fields), PRODUCTS + CROSSINGS), len(Peaks._fields)
 
 
 class Sweeps(ABC):
@@ -31,7 +31,7 @@ class Sweeps(ABC):
 
     def __init__(self, block: Block, totals: int) -> None:
         self.block = block
-        self.totals, self.peaks = block.tiling.totals(totals), block.tiling.totals(PEAKS)
+        self.totals, self.peaks = block.tiling.totals(totals), block.tiling.peaks(PEAKS)
         self.directions: dict[int | None, Variables] = {None: block.no_direction}
         self._sweeps: dict[tuple[Any, ...], Sweep] = {}
         # Scratch is safe from other tiles only if there are none.
@@ -52,12 +52,15 @@ class Sweeps(ABC):
         solve = 6 * analysis.factor_size + 12 * form.height + 2 * len(form.sides)
         return form.scenarios * np.array([analysis.flops + solve / 2, solve])
 
-    def run(self, name: str, *arguments: Any) -> None:
+    def prepared(self, name: str, *arguments: Any) -> Sweep:
         key = name, *arguments
         if key not in self._sweeps:
             steps: Callable[..., list[Step]] = getattr(self, name)
             self._sweeps[key] = Sweep(self.block.tiling, steps(*arguments))
-        self._sweeps[key].run()
+        return self._sweeps[key]
+
+    def run(self, name: str, *arguments: Any) -> None:
+        self.prepared(name, *arguments).run()
 
     def direction(self, slot: int | None) -> Variables:
         if slot not in self.directions:
@@ -179,7 +182,7 @@ class Group(Sweeps):
         self._is_summed = ~self.is_delayed & ~block.waiting[pairs].any(axis=1)
         corner = np.sort(self.links[pairs[self._is_summed] - block.form.size], axis=1)
         self.corner_pairs: Indices = corner
-        self.link_solution = np.zeros(len(self.links))
+        self.link_solution = np.zeros(len(self.links), block.tiling.precision.dtype)
         super().__init__(block, SCALARS + 3 * len(self.links) + len(corner))
 
     def _send(self, source: Buffer, part: int, count: int | None = None) -> Step:
@@ -240,8 +243,9 @@ class Root(Sweeps):
 
     def __init__(self, block: Block, inflow: Inflow) -> None:
         self._size, self._corner_pairs = block.form.size, inflow.pairs
-        self.incoming = np.zeros(SCALARS + 3 * self._size + len(inflow.pairs))
-        self.delayed_right_side = np.zeros(len(inflow.floors))
+        dtype = block.tiling.precision.dtype
+        self.incoming = np.zeros(SCALARS + 3 * self._size + len(inflow.pairs), dtype)
+        self.delayed_right_side = np.zeros(len(inflow.floors), dtype)
         super().__init__(block, SCALARS)
 
     def part(self, index: int) -> Array:

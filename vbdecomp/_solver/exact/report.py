@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._model.checks import Array
-from ..._model.constraints import Linear
-from ..._model.point import Point, StagePoint
+from ..._model.point import Point, StagePoint, zero_point
 from ..._model.result import Duals, Residuals
-from ..._model.stage import Stage
 from ..algorithm import Measures
 from .master import Master, Newton
+
+# The dual residual's effect on the bound is known only at this point, not at the optimum.
+DOUBT_SAFETY = 2.0
 
 
 class Snapshot(NamedTuple):
@@ -52,10 +53,12 @@ def measure(master: Master, newton: Newton, cost_size: float) -> Measures:
     doubt = abs(cost - bound) + residual @ abs(master.y) + sums[2]
     lenient = float(max(dual, gap))
     error = float(max(lenient, doubt / gap_unit(float(cost), cost_size)))
+    uncertainty = float(max(lenient, DOUBT_SAFETY * doubt / max(1.0, abs(objective))))
     if not np.isfinite(dual + doubt):
-        dual = lenient = error = np.inf
+        dual = lenient = error = uncertainty = np.inf
     bound = float(master.sign * bound + problem.offset)
-    return Measures(objective, bound, Residuals(0.0, float(dual), float(gap)), error, lenient)
+    residuals = Residuals(0.0, float(dual), float(gap))
+    return Measures(objective, bound, residuals, error, lenient, uncertainty)
 
 
 def gap_unit(cost: float, cost_size: float) -> float:
@@ -73,7 +76,7 @@ def point(master: Master, kept: Snapshot) -> Point:
     first = master.first.oracle
     duals = first.batch.duals(master.sign * first.read(kept.first_duals, first.length))
     first_duals = Duals(duals.bounds[0], tuple(item[0] for item in duals.constraints))
-    groups = [_zero_point(stage, len(indices)) for stage, indices in master.problem._groups]
+    groups = zero_point(master.problem).groups
     for item, (group, _), tiles in zip(master.batches, master.places, kept.batches, strict=True):
         oracle, members, target = item.oracle, item.batch.members, groups[group]
         duals = item.batch.duals(master.sign * oracle.read(tiles[1], oracle.length))
@@ -81,11 +84,4 @@ def point(master: Master, kept: Snapshot) -> Point:
         target.duals.bounds[members] = duals.bounds
         for whole, part in zip(target.duals.constraints, duals.constraints, strict=True):
             whole[members] = part
-    return Point(StagePoint(kept.y.copy(), first_duals), tuple(groups))
-
-
-def _zero_point(stage: Stage, count: int) -> StagePoint:
-    shapes = [(c.size,) if isinstance(c, Linear) else (c.order,) * 2 for c in stage.constraints]
-    constraints = tuple(np.zeros((count, *shape)) for shape in shapes)
-    variables = (count, stage.size)
-    return StagePoint(np.zeros(variables), Duals(np.zeros(variables), constraints))
+    return Point(StagePoint(kept.y.copy(), first_duals), groups)
