@@ -126,6 +126,46 @@ def test_refusals_name_the_file_the_line_and_the_cause(read, old, new, message):
         read(SDPA.replace(old, new))
 
 
+@pytest.mark.parametrize(
+    ("section", "message"),
+    [
+        ("*INTEGER variables\n*1", "integer variables"),
+        ("*INTEGER*\n*1\n*2", "integer variables"),
+        ("*INTEGERS = 1\n\n* the first\n*1 the order", "integer variables"),
+        ("*INTEGER 1 2", "integer variables"),
+        ("  * Integer section\n * 2", "integer variables"),
+        ("*RANK1 blocks\n*1", "rank constraints"),
+        ("* rank-1\n*1", "rank constraints"),
+    ],
+)
+def test_extensions_are_refused_however_their_header_ends(read, section, message):
+    with pytest.raises(vb.InputError, match=f"line 15: {message}"):
+        read(SDPA + section)
+
+
+@pytest.mark.filterwarnings("error")
+def test_remarks_that_start_like_an_extension_are_comments(read):
+    text = f"* Integer program, relaxed\n* 2024\n{SDPA}*integer parts dropped\n* 2 were left"
+    assert numbers(read(text)) == numbers(read())
+    with pytest.warns(UserWarning, match="line 1: .* lists no integer variables"):
+        assert numbers(read(f"*INTEGER PROGRAM, RELAXED\n{SDPA}")) == numbers(read())
+
+
+@pytest.mark.parametrize("costs", ["", "\n", "{}\n"])
+@pytest.mark.parametrize(("corner", "status"), [(1, "optimal"), (3, "infeasible")])
+def test_without_variables_the_constant_must_be_semidefinite(read, costs, corner, status):
+    problem = read(f"0\n2\n2 -1\n{costs}0 1 1 1 -2\n0 1 2 2 -2\n0 1 1 2 {corner}\n0 2 1 1 -5\n")
+    lmi, rows = problem.first.constraints
+    assert (problem.first.size, lmi.order, rows.lower.tolist()) == (0, 2, [-5])
+    assert vb.solve(problem).status == status
+
+
+def test_a_file_may_hold_nothing_at_all(read):
+    assert read("0\n0\n\n\n").first.constraints == ()
+    with pytest.warns(UserWarning, match="cut short"):
+        assert read("0\n1\n2\n").first.constraints[0].order == 2
+
+
 def test_blocks_past_the_memory_are_refused(read, monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 10**9)
     with pytest.raises(vb.InputError, match=r"line 4: .* 1 GB is available"):

@@ -1,10 +1,11 @@
 """Read a semidefinite program from a file in the sparse SDPA format."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,7 +33,10 @@ _BYTES_PER_LINE = 200
 _COMMENTS = '"*#%'
 _PUNCTUATION = str.maketrans(",(){}=", " " * 6)
 # Extensions that hide in comments, so that skipping them would solve another problem.
-_UNSUPPORTED = {"*INTEGER": "integer variables", "*RANK1": "rank constraints"}
+_UNSUPPORTED = {"INTEGER": "integer variables", "RANK1": "rank constraints"}
+_EXTENSION = re.compile(r"\*\s*(INTEGER|RANK[-_ ]?1)(.*)", re.IGNORECASE)
+# Under its header, an extension lists variables or blocks, each after a star.
+_MEMBER = re.compile(r"\*\s*\d+\b(.*)")
 
 
 class _Line(NamedTuple):
@@ -75,14 +79,16 @@ def read_sdpa(path: PathLike) -> Problem:
     file = checked_path(path, "path")
     texts = read_lines(file)
     require_memory(_BYTES_PER_LINE * len(texts), f"{file}: reading it", "use a smaller file")
-    lines = _data_lines(file, texts, 1)
-    variables = _count(file, lines, "variables", MAX_VARIABLES)
-    sizes = _block_sizes(file, lines, _count(file, lines, "blocks", MAX_BLOCKS))
+    _refuse_extensions(file, texts)
+    lines = _data_lines(texts, 1)
+    variables = _count(file, lines, "variables", 0, MAX_VARIABLES)
+    sizes = _block_sizes(file, lines, _count(file, lines, "blocks", min(variables, 1), MAX_BLOCKS))
     cost, _ = _vector(file, lines, variables, "cost")
-    start = _next_line(file, lines, "the first matrix entry").number
+    first = _next_line(file, lines, "the first matrix entry") if variables else next(lines, None)
+    start = first.number if first else len(texts) + 1
     entries = _entries(file, texts[start - 1 :], start, variables, sizes)
     # The format has no end mark, so this is the only sign of a file that is not whole.
-    if not (entries.matrix == variables).any():
+    if len(sizes) and not (entries.matrix == variables).any():
         warnings.warn(
             f"{file}: matrix {variables}, the last, has no entries; the file may be cut short",
             stacklevel=2,
@@ -90,14 +96,36 @@ def read_sdpa(path: PathLike) -> Problem:
     return Problem(Stage(cost, _constraints(entries, variables, sizes)))
 
 
-def _data_lines(path: Path, texts: list[str], start: int) -> Iterator[_Line]:
+def _refuse_extensions(path: Path, texts: list[str]) -> None:
+    """Tell a section of SCIP-SDP's, which hides in comments, from a remark that starts alike."""
+    in_data = False
+    for number, text in enumerate(texts, 1):
+        if in_data and "*" not in text:
+            continue
+        text = text.translate(_PUNCTUATION).strip()
+        in_data |= text[:1] not in _COMMENTS
+        if not (match := _EXTENSION.match(text)):
+            continue
+        word = re.sub("[-_ ]", "", match[1].upper())
+        # SCIP-SDP looks at the start of the line only, and needs capitals.
+        exact = text.startswith(f"*{word}")
+        comments = (texts[at].strip() for at in range(number, len(texts)))
+        members = map(_MEMBER.match, takewhile(lambda line: line[:1] in _COMMENTS, comments))
+        has_members = any(item and (exact or not item[1].strip()) for item in members)
+        inline = exact and re.fullmatch(r"[\s:*\d]+", match[2])
+        if text.upper() == f"*{word}" or inline or (has_members and (exact or in_data)):
+            raise line_error(path, number, f"{_UNSUPPORTED[word]} (*{word}) are not supported")
+        if exact:
+            cause = f"{quoted(text)} lists no {_UNSUPPORTED[word]}, so it is read as a comment"
+            warnings.warn(f"{path}, line {number}: {cause}", stacklevel=3)
+
+
+def _data_lines(texts: list[str], start: int) -> Iterator[_Line]:
     """The lines that are neither blank nor comments, numbered from `start`."""
     for number, text in enumerate(texts, start):
         text = text.translate(_PUNCTUATION).strip()
         if text and text[0] not in _COMMENTS:
             yield _Line(number, text)
-        elif (word := text.upper()) in _UNSUPPORTED:
-            raise line_error(path, number, f"{_UNSUPPORTED[word]} ({word}) are not supported")
 
 
 def _leading_numbers(text: str) -> list[float]:
@@ -117,11 +145,11 @@ def _next_line(path: Path, lines: Iterator[_Line], expected: str) -> _Line:
     return line
 
 
-def _count(path: Path, lines: Iterator[_Line], what: str, limit: int) -> int:
+def _count(path: Path, lines: Iterator[_Line], what: str, least: int, limit: int) -> int:
     number, text = _next_line(path, lines, f"the number of {what}")
     count = to_number(text.split()[0])
-    if not (count >= 1 and count.is_integer()):
-        cause = f"expected the number of {what}, a positive whole number, got {quoted(text)}"
+    if not (count >= least and count.is_integer()):
+        cause = f"expected the number of {what}, a whole number from {least}, got {quoted(text)}"
         raise line_error(path, number, cause)
     if count > limit:
         raise line_error(path, number, f"{count:.12g} {what} are over the limit of {limit:,}")
@@ -154,10 +182,10 @@ def _block_sizes(path: Path, lines: Iterator[_Line], count: int) -> Indices:
     for size in sizes[(sizes == 0) | (sizes != np.round(sizes))][:1]:
         raise line_error(path, line, f"expected a whole block size other than 0, got {size:g}")
     sizes[sizes == 1] = -1
-    if sizes.max() > MAX_ORDER:
+    if sizes.max(initial=0) > MAX_ORDER:
         cause = f"a block of order {sizes.max():.12g} is over the limit of {MAX_ORDER:,}"
         raise line_error(path, line, cause)
-    if sizes.min() < -MAX_ROWS or (rows := -sizes[sizes < 0].sum()) > MAX_ROWS:
+    if sizes.min(initial=0) < -MAX_ROWS or (rows := -sizes[sizes < 0].sum()) > MAX_ROWS:
         raise line_error(path, line, f"the diagonal blocks are over the limit of {MAX_ROWS:,} rows")
     require_memory(
         _BYTES_PER_MATRIX_ENTRY * (sizes[sizes > 0] ** 2).sum() + _BYTES_PER_ROW * rows,
@@ -169,13 +197,15 @@ def _block_sizes(path: Path, lines: Iterator[_Line], count: int) -> Indices:
 
 def _table(path: Path, texts: list[str], start: int) -> Array:
     """The five numbers of each entry."""
+    if not texts:
+        return np.empty((0, 5))
     # NumPy's parser is far quicker, but knows no Fortran exponents, punctuation or comments.
     with suppress(ValueError):
         table = np.loadtxt(texts, comments=None, ndmin=2)
         if table.shape[1] == 5 and np.isfinite(table).all():
             return table
     table = np.empty((len(texts), 5))
-    for at, (number, text) in enumerate(_data_lines(path, texts, start)):
+    for at, (number, text) in enumerate(_data_lines(texts, start)):
         if len(found := _leading_numbers(text)) != 5:
             cause = "expected a matrix, a block, a row, a column and a finite value"
             hint = "" if at else "; only the sparse SDPA format is read, not the dense"
@@ -188,7 +218,7 @@ def _entries(path: Path, texts: list[str], start: int, variables: int, sizes: In
     table = _table(path, texts, start)
 
     def line_of(entry: int) -> _Line:
-        return next(islice(_data_lines(path, texts, start), entry, None))
+        return next(islice(_data_lines(texts, start), entry, None))
 
     def refuse(bad: NDArray[np.bool_], cause: str) -> None:
         if bad.any():

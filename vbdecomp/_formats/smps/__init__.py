@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from ..._model.checks import InputError
 from ..._model.problem import Problem
 from ..text import PathLike, listed
-from .core import LOWER, UPPER, Core, parse_core
+from .core import LOWER, UPPER, Core
+from .core_parser import parse_core
 from .model import SmpsModel
 from .paths import find_files
 from .periods import parse_periods
@@ -63,8 +65,10 @@ def load_smps(
     core_path, time_path, stoch_path = find_files(path, time, stoch)
     notes: list[str] = []
     core = parse_file(core_path, parse_core, notes)
-    second = parse_file(time_path, lambda records: parse_periods(records, core), notes)
-    factors = parse_file(stoch_path, lambda records: parse_stoch(records, core), notes)
+    # Free format could find another name in the first word of one that holds a space.
+    fixed = core.has_spaced_names()
+    second, periods = parse_file(time_path, partial(parse_periods, core=core), notes, fixed)
+    factors = parse_file(stoch_path, partial(parse_stoch, core=core, periods=periods), notes, fixed)
     _check_integers(core, core_path, relax, notes)
     model = SmpsModel(core, second, factors, stoch_path, notes)
     for note in notes:

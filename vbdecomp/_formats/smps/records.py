@@ -1,33 +1,15 @@
-"""What the three SMPS files share: sections, fields in free or fixed format, and names."""
+"""What the three SMPS files share: fields in free or fixed format, names, and messages."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
 from ..._model.checks import INFINITE_SIDE, InputError
-from ..text import is_number, line_error, quoted, read_lines, to_number
+from ..text import line_error, quoted, read_lines, to_number
 
 Parsed = TypeVar("Parsed")
 
-_TITLES = ("NAME", "TIME", "STOCH")
-_ENDS = ("ENDATA", "ENDDATA")
-_UNSUPPORTED = {
-    "CHANCE": "chance constraints",
-    "ICC": "integrated chance constraints",
-    "SIMPLE": "simple recourse penalties",
-    "ROBUST": "quadratic recourse penalties",
-    "PLINQUAD": "linear-quadratic recourse penalties",
-    "NODES": "scenario trees given node by node",
-    "DISTRIB": "named distributions",
-    "QUADOBJ": "quadratic objectives",
-    "QMATRIX": "quadratic objectives",
-    "QSECTION": "quadratic terms",
-    "QCMATRIX": "quadratic constraints",
-    "CSECTION": "conic constraints",
-    "SOS": "special ordered sets",
-    "INDICATORS": "indicator constraints",
-}
 # The fixed format's six fields start at these offsets; after the last come card numbers.
 _STARTS = (0, 4, 14, 24, 39, 49, 72)
 _NAME_FIELDS = (1, 2, 4)
@@ -57,63 +39,11 @@ class Records:
     """One pass over a file. `line` is the number of the line that was handed out last."""
 
     def __init__(self, path: Path, lines: list[str], fixed: bool) -> None:
-        self.path = path
+        self.path, self.lines = path, lines
         self.line = 0
         self.notes: list[str] = []
-        self._lines = lines
-        self._split = _fixed_fields if fixed else str.split
-
-    def read(self, headers: Mapping[str, int]) -> Iterator[tuple[str | None, list[str]]]:
-        """Yield (keyword, arguments) for a header and (None, fields) for a line of data.
-
-        `headers` gives the most arguments that each of the file's keywords takes.
-        """
-        split = self._split
-        section = None
-        indented = False
-        keywords = {*headers, *_TITLES, *_ENDS, *_UNSUPPORTED}
-        for line, text in enumerate(self._lines, 1):
-            self.line = line
-            fields = split(text)
-            if not fields or text[0] == "*" or (fields[0][0] == "*" and _is_remark(fields)):
-                continue
-            flush = not text[0].isspace()
-            if section and not flush and fields[0].upper() not in keywords:
-                indented = True
-                yield None, fields
-                continue
-            words = text.split()
-            word = words[0].upper()
-            bare = not any(map(is_number, words[1:]))
-            if word in _ENDS and len(words) == 1:
-                self._check_tail(keywords)
-                return
-            if word in _TITLES and section is None:
-                section = word
-            elif word in headers and len(words) <= headers[word] + 1 and (bare or len(words) == 2):
-                section = word
-                indented = False
-                yield word, words[1:]
-            elif word in _UNSUPPORTED and ((flush and indented) or (bare and len(words) <= 2)):
-                raise self.error(f"{_UNSUPPORTED[word]} (section {word}) are not supported")
-            elif section is None or (flush and bare and indented and len(word) > 2):
-                raise self.unknown_section(words[0], headers)
-            else:
-                yield None, fields
-        if section is None:
-            raise InputError(f"{self.path}: the file is empty")
-        raise self.error("the file ends without ENDATA; it may have been cut short")
-
-    def _check_tail(self, keywords: set[str]) -> None:
-        stray = []
-        for line, text in enumerate(self._lines[self.line :], self.line + 1):
-            word = "".join(text.upper().split()[:1])
-            if word and word not in _ENDS and word[0] != "*":
-                if word in keywords and word not in _TITLES:
-                    raise self.error(f"section {word} comes after ENDATA", line)
-                stray.append(line)
-        if stray:
-            self.note("the text after ENDATA is ignored", stray[0])
+        self.split = _fixed_fields if fixed else str.split
+        self._doubts: set[str] = set()
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return line_error(self.path, line or self.line, cause)
@@ -127,6 +57,12 @@ class Records:
     def note(self, text: str, line: int | None = None) -> None:
         """Keep a warning, to be given once the whole problem has been read."""
         self.notes.append(f"{self.path}, line {line or self.line}: {text}")
+
+    def doubt(self, kind: str, text: str, line: int | None = None) -> None:
+        """Warn of a guess, but only of the first of its kind: a file may repeat it endlessly."""
+        if kind not in self._doubts:
+            self._doubts.add(kind)
+            self.note(text, line)
 
     def number(self, word: str) -> float:
         value = to_number(word)
@@ -148,36 +84,35 @@ class Records:
         return index
 
 
-def parse_file(path: Path, parse: Callable[[Records], Parsed], notes: list[str]) -> Parsed:
+def parse_file(
+    path: Path, parse: Callable[[Records], Parsed], notes: list[str], fixed_first: bool = False
+) -> Parsed:
     """Parse as free format or, failing that, by column positions, where names may hold spaces."""
     lines = read_lines(path)
     failures = []
-    for fixed in (False, True):
+    for fixed in (fixed_first, not fixed_first):
         records = Records(path, lines, fixed)
         try:
             result = parse(records)
         except InputError as error:
-            failures.append((records.line, str(error)))
+            failures.append((records.line, not fixed, str(error)))
         else:
             notes += records.notes
             return result
     # The format that got further is the one that the file is in.
-    raise InputError(max(failures, key=lambda failure: failure[0])[1])
-
-
-def _is_remark(fields: list[str]) -> bool:
-    """An indented star starts a comment, unless it starts a name on a line of data."""
-    return not (fields[0].strip("*") and len(fields) in (3, 4, 5) and is_number(fields[2]))
+    raise InputError(max(failures)[-1])
 
 
 def _fixed_fields(text: str) -> list[str]:
     fields: list[str] = []
     for index, start in enumerate(_STARTS[:-1]):
         field = text[start : _STARTS[index + 1]]
-        if index in (2, 4) and field.startswith("$"):  # the rest is a comment
-            break
+        if index in (2, 4) and field.startswith("$"):
+            field = field.expandtabs(1)
         if "\t" in field or (start and field[:1].strip() and text[start - 1] != " "):
-            return text.split()
+            # A comment runs across the fields, and must not undo those before it.
+            comment = any(earlier.startswith("$") for earlier in fields[1:])
+            return fields if comment else text.split()
         if index not in _NAME_FIELDS:
             fields += field.split()
         elif field.strip():

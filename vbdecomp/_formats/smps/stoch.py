@@ -1,89 +1,51 @@
 """The stoch file: INDEP, BLOCKS and SCENARIOS sections, read as independent factors."""
 
-from array import array
 from collections.abc import Hashable
 
-import numpy as np
-
-from ..._model.checks import INFINITE_SIDE, Array, Indices
-from ..._model.memory import require_memory
+from ..._model.checks import INFINITE_SIDE
 from ..._model.problem import PROBABILITY_ROUNDING, PROBABILITY_SLACK
 from ..text import is_number, quoted, to_number
-from .core import BOUND_TYPES, RANGE, RHS, Core, Slot
+from .core import BOUND_TYPES, Core, Slot
 from .factors import LAWS, Continuous, Discrete, Factor
+from .outcomes import NO_PARENT, Outcomes
 from .records import Names, Records
+from .sections import read_sections
+from .targets import Targets
 
 _HEADERS = {"INDEP": 2, "BLOCKS": 2, "SCENARIOS": 2}
 _MODES = ("REPLACE", "ADD", "MULTIPLY")
-_RANDOM_BOUNDS = ("LO", "UP", "FX", "LI", "UI")
-_NO_PARENT = -1
 
 
-class _Outcomes:
-    """A discrete factor while it is read: each outcome lists where it differs from its parent."""
-
-    def __init__(self, label: str, line: int, mode: str) -> None:
-        self.label, self.line, self.mode = label, line, mode
-        self.slots: dict[Slot, int] = {}
-        self.names = Names()
-        self.probabilities, self.parents, self.starts = array("d"), array("q"), array("q")
-        self.values, self.positions, self.lines = array("d"), array("q"), array("q")
-
-    def begin(self, probability: float, parent: int) -> None:
-        self.probabilities.append(probability)
-        self.parents.append(parent)
-        self.starts.append(len(self.values))
-
-    def set(self, slots: list[Slot], value: float, line: int) -> None:
-        for slot in slots:
-            self.positions.append(self.slots.setdefault(slot, len(self.slots)))
-            self.values.append(value)
-            self.lines.append(line)
-
-    def finish(self, records: Records, core: Core) -> Discrete:
-        slots, count = list(self.slots), len(self.probabilities)
-        what = f"{records.path}: the {count:,} outcomes of {self.label}"
-        require_memory(25 * count * len(slots), what, "list fewer of them")
-        owners = np.repeat(np.arange(count), np.diff([*self.starts, len(self.values)]))
-        positions, values = np.asarray(self.positions), np.asarray(self.values)
-        table = np.full((count, len(slots)), np.nan)
-        table[owners, positions] = values
-        for clash in np.flatnonzero(table[owners, positions] != values)[:1]:
-            cause = f"{core.describe(slots[positions[clash]])} has two values in one outcome"
-            raise records.error(cause, self.lines[clash])
-        _inherit(table, np.array(self.parents))
-        neutral = {"ADD": 0.0, "MULTIPLY": 1.0}
-        unchanged = [neutral.get(self.mode, core.value(slot)) for slot in slots]
-        np.copyto(table, unchanged, where=np.isnan(table))
-        probabilities, names = np.array(self.probabilities), self.names.names or None
-        return Discrete(
-            self.label, self.line, self.mode, slots, table.T.copy(), probabilities, names
-        )
-
-
-def _inherit(table: Array, ancestors: Indices) -> None:
-    """Fill each outcome's gaps from its nearest ancestor; every pass looks twice as far back."""
-    while len(heirs := np.flatnonzero(ancestors != _NO_PARENT)):
-        own = table[heirs]
-        np.copyto(own, table[ancestors[heirs]], where=np.isnan(own))
-        table[heirs] = own
-        ancestors[heirs] = ancestors[ancestors[heirs]]
-
-
-def parse_stoch(records: Records, core: Core) -> list[Factor]:
-    return _StochParser(records, core).parse()
+def parse_stoch(records: Records, core: Core, periods: Names) -> list[Factor]:
+    return _StochParser(records, core, periods).parse()
 
 
 class _StochParser:
-    def __init__(self, records: Records, core: Core) -> None:
-        self.records, self.core = records, core
-        self.factors: dict[Hashable, _Outcomes | Continuous] = {}
-        self.current: _Outcomes | None = None
+    headers = _HEADERS
+
+    def __init__(self, records: Records, core: Core, periods: Names) -> None:
+        self.records, self.core, self.periods = records, core, periods
+        self.targets = Targets(records, core)
+        self.factors: dict[Hashable, Outcomes | Continuous] = {}
+        self.current: Outcomes | None = None
         self.section, self.section_line, self.law, self.mode = "", 0, "", ""
-        self.known: dict[tuple[str, str], list[Slot]] = {}
+        # How this file has spelled the parent that is the core.
+        self.roots: set[str] = set()
+
+    def declares(self, name: str) -> bool:
+        return self.core.declares(name)
+
+    def fits(self, fields: list[str]) -> bool:
+        return self.targets.is_entry(fields)
+
+    def fewest(self, fields: list[str]) -> int:
+        code = "" if self.targets.is_entry(fields) else fields[0].upper()
+        if self.section == "INDEP":
+            return 5 if code in BOUND_TYPES and not any(map(is_number, fields[2:3])) else 4
+        return 4 if code == "SC" else 3
 
     def parse(self) -> list[Factor]:
-        for header, fields in self.records.read(_HEADERS):
+        for header, fields in read_sections(self.records, self):
             if header:
                 self._header(header, fields)
             elif self.section == "INDEP":
@@ -93,7 +55,7 @@ class _StochParser:
             elif len(fields[0]) != 2 or not self._begin_outcome(fields):
                 self._entries(fields)
         factors: list[Factor] = [
-            item.finish(self.records, self.core) if isinstance(item, _Outcomes) else item
+            item.finish(self.records, self.core) if isinstance(item, Outcomes) else item
             for item in self.factors.values()
         ]
         _check_overlap(self.records, self.core, factors)
@@ -115,27 +77,27 @@ class _StochParser:
                     f"perhaps {', '.join(_MODES)}"
                 )
 
-    def _outcomes(self, key: Hashable, label: str) -> _Outcomes:
+    def _outcomes(self, key: Hashable, label: str) -> Outcomes:
         outcomes = self.factors.get(key)
-        if not isinstance(outcomes, _Outcomes):
-            outcomes = self.factors[key] = _Outcomes(label, self.records.line, self.mode)
+        if not isinstance(outcomes, Outcomes):
+            outcomes = self.factors[key] = Outcomes(label, self.records.line, self.mode)
         if outcomes.mode != self.mode:
             raise self.records.error(f"{label} began as {outcomes.mode}, but here is {self.mode}")
         return outcomes
 
     def _independent(self, fields: list[str]) -> None:
         records = self.records
-        slots, rest = self._bound(fields) or (None, fields[2:])
-        if len(rest) not in (2, 3):
+        slots, rest = self.targets.bound(fields) or (None, fields[2:])
+        if len(rest) < 2 or not self._has_period(rest[1:]):
             last = "a probability" if self.law == "DISCRETE" else "a second number"
             raise records.malformed(
                 f"a column or RHS, a row, a number, a period and {last}", fields
             )
-        slots = slots or self._slots(fields[0], fields[1])
+        slots = slots or self.targets.slots(fields[0], fields[1])
         label = self.core.describe(slots[0])
         if self.law == "DISCRETE":
             outcomes = self._outcomes((self.section_line, *slots), label)
-            outcomes.begin(self._probability(rest[-1]), _NO_PARENT)
+            outcomes.begin(self._probability(rest[-1]), NO_PARENT)
             outcomes.set(slots, self._value(slots, rest[0]), records.line)
             return
         parameters = records.number(rest[0]), records.number(rest[-1])
@@ -147,31 +109,68 @@ class _StochParser:
     def _begin_outcome(self, fields: list[str]) -> bool:
         """Take a BL or SC line, and tell whether it was one."""
         code = "BL" if self.section == "BLOCKS" else "SC"
-        if fields[0].upper() != code or self._is_entry(fields):
+        if fields[0].upper() != code or self.targets.is_entry(fields):
             return False
         if code == "SC":
             self._scenario(fields)
             return True
-        if len(fields) not in (3, 4):
+        if len(fields) < 3 or not self._has_period(fields[2:]):
             raise self.records.malformed("BL, a block, a period and a probability", fields)
         block = self.current = self._outcomes(("BL", fields[1]), f"block {fields[1]}")
-        block.begin(self._probability(fields[-1]), 0 if block.probabilities else _NO_PARENT)
+        block.begin(self._probability(fields[-1]), 0 if block.probabilities else NO_PARENT)
         return True
 
+    def _is_period(self, words: list[str]) -> bool:
+        """Whether the words name at most a period, with no field of another kind among them."""
+        if len(words) <= 1 or self.periods.find(" ".join(words)) is not None:
+            return True
+        return not is_number(words[0]) and not any(
+            self.declares(word)
+            or self.periods.find(word) is not None
+            or (is_number(word) and not word.isdecimal())
+            for word in words
+        )
+
+    def _has_period(self, words: list[str]) -> bool:
+        """Whether the words are perhaps a period and then one more: not just "Stage 2"."""
+        whole = len(words) > 1 and self.periods.find(" ".join(words)) is not None
+        return not whole and self._is_period(words[:-1])
+
     def _scenario(self, fields: list[str]) -> None:
-        if len(fields) not in (4, 5):
-            expected = "SC, a scenario, its parent, a probability and a period"
+        # After the period, SCIP takes a lower bound on the scenario's cost, as a hint.
+        period = fields[4:-1] if len(fields) > 5 and is_number(fields[-1]) else fields[4:]
+        if len(fields) < 4 or not (self._is_period(period) or self._is_period(fields[4:])):
+            expected = "SC, a scenario, its parent, a probability, a period and perhaps a number"
             raise self.records.malformed(expected, fields)
         tree = self.current = self._outcomes("SC", "the scenarios")
-        name, parent = fields[1], tree.names.find(fields[2])
-        if parent is None and fields[2].strip("'\"").upper() != "ROOT":
-            raise self.records.error(
-                f"the parent {quoted(fields[2])} is neither ROOT nor an earlier scenario"
-            )
+        name, parent = fields[1], self._parent(tree.names, fields[2])
         if name in tree.names.exact:
             raise self.records.error(f"scenario {quoted(name)} is declared twice")
         tree.names.add(name)
-        tree.begin(self._probability(fields[3]), _NO_PARENT if parent is None else parent)
+        tree.begin(self._probability(fields[3]), parent)
+
+    def _parent(self, scenarios: Names, name: str) -> int:
+        scenario = scenarios.find(name)
+        if name.strip("'\"").upper() != "ROOT":
+            if scenario is None:
+                cause = f"the parent {quoted(name)} is neither ROOT nor an earlier scenario"
+                raise self.records.error(cause)
+            return scenario
+        if scenario is not None:
+            # A scenario has such a name too. One spelling is taken to have one meaning.
+            means_scenario, means_core = name in scenarios.exact, name in {*self.roots, "ROOT"}
+            chosen = means_scenario and name not in self.roots
+            if means_scenario == means_core:
+                reading = "that scenario, not the core" if chosen else "the core, not that scenario"
+                self.records.doubt(
+                    "root",
+                    f"a scenario is named {quoted(scenarios.names[scenario])}; the parent "
+                    f"{quoted(name)} is read as {reading}; rename the scenario",
+                )
+            if chosen:
+                return scenario
+        self.roots.add(name)
+        return NO_PARENT
 
     def _entries(self, fields: list[str]) -> None:
         records, outcomes = self.records, self.current
@@ -179,7 +178,7 @@ class _StochParser:
             raise records.malformed(
                 "a BL line" if self.section == "BLOCKS" else "an SC line", fields
             )
-        if len(fields[0]) == 2 and (bound := self._bound(fields)):
+        if len(fields[0]) == 2 and (bound := self.targets.bound(fields)):
             slots, rest = bound
             if len(rest) != 1:
                 raise records.malformed("a bound type, a set name, a column and a number", fields)
@@ -188,56 +187,8 @@ class _StochParser:
         if len(fields) < 3 or len(fields) % 2 == 0:
             raise records.malformed("a column or RHS, then pairs of a row and a number", fields)
         for at in range(1, len(fields), 2):
-            slots = self._slots(fields[0], fields[at])
+            slots = self.targets.slots(fields[0], fields[at])
             outcomes.set(slots, self._value(slots, fields[at + 1]), records.line)
-
-    def _is_entry(self, fields: list[str]) -> bool:
-        """Whether a line that starts like a code is about a column which has that name."""
-        return (
-            len(fields) > 2
-            and fields[0] in self.core.columns.exact
-            and fields[1] in self.core.rows.exact
-            and is_number(fields[2])
-        )
-
-    def _bound(self, fields: list[str]) -> tuple[list[Slot], list[str]] | None:
-        """For a line about a bound, its slots and the fields after the column."""
-        kind, columns = fields[0].upper(), self.core.columns
-        if kind not in BOUND_TYPES or len(fields) < 3 or self._is_entry(fields):
-            return None
-        if kind not in _RANDOM_BOUNDS:
-            raise self.records.error(
-                f"a random bound of type {kind} is not supported; expected "
-                f"{', '.join(_RANDOM_BOUNDS)}, with 1e30 or -1e30 for no bound"
-            )
-        unnamed = is_number(fields[2]) and columns.find(fields[1]) is not None
-        at = 1 if unnamed else 2
-        column = self.records.index(columns, fields[at], "column")
-        if kind in ("LI", "UI"):
-            self.core.integers.add(column)
-        return [(side, column) for side in BOUND_TYPES[kind]], fields[at + 1 :]
-
-    def _slots(self, name: str, row: str) -> list[Slot]:
-        slots = self.known.get((name, row))
-        if slots is None:
-            slot = self.records.index(self.core.rows, row, "row"), self._column(name)
-            slots = self.known[name, row] = [slot]
-        return slots
-
-    def _column(self, name: str) -> int:
-        core, folded = self.core, name.casefold()
-        if name in core.columns.exact:
-            return core.columns.exact[name]
-        for section, column in (("RHS", RHS), ("RANGES", RANGE)):
-            if folded in core.sets.get(section, ()):
-                return column
-        # Files often use a customary word in place of the core's own name for the set.
-        if core.columns.find(name) is None:
-            if folded.startswith(("rhs", "right")):
-                return RHS
-            if folded.startswith(("range", "rng")):
-                return RANGE
-        return self.records.index(core.columns, name, "column, right-hand side or range set")
 
     def _value(self, slots: list[Slot], word: str) -> float:
         if -INFINITE_SIDE < (value := to_number(word)) < INFINITE_SIDE:
