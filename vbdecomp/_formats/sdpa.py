@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from .._model.checks import INFINITE_SIDE, Array, Indices, InputError
 from .._model.constraints import LMI, Constraint, Linear
 from .._model.matrix import ScenarioMatrix
-from .._model.memory import require_memory
 from .._model.problem import Problem
 from .._model.stage import Stage, counted
 from .._model.symmetric import packed_size
+from .budget import Budget
 from .text import PathLike, checked_path, line_error, quoted, read_lines, to_number
 
 MAX_VARIABLES = 10**7
@@ -28,7 +28,10 @@ MAX_ROWS = 10**7
 # Checking a block's constant takes several dense copies of it; a row carries its name.
 _BYTES_PER_MATRIX_ENTRY = 48
 _BYTES_PER_ROW = 250
-_BYTES_PER_LINE = 200
+# Measured peaks: the sorted copies of a line's entry, a number of a vector, an LMI's objects.
+_BYTES_PER_LINE = 220
+_BYTES_PER_NUMBER = 80
+_BYTES_PER_LMI = 2200
 
 _COMMENTS = '"*#%'
 _PUNCTUATION = str.maketrans(",(){}=", " " * 6)
@@ -77,12 +80,15 @@ def read_sdpa(path: PathLike) -> Problem:
         If the file is not valid or the problem is too large.
     """
     file = checked_path(path, "path")
-    texts = read_lines(file)
-    require_memory(_BYTES_PER_LINE * len(texts), f"{file}: reading it", "use a smaller file")
+    budget = Budget()
+    texts = read_lines(file, budget)
     _refuse_extensions(file, texts)
     lines = _data_lines(texts, 1)
     variables = _count(file, lines, "variables", 0, MAX_VARIABLES)
-    sizes = _block_sizes(file, lines, _count(file, lines, "blocks", min(variables, 1), MAX_BLOCKS))
+    blocks = _count(file, lines, "blocks", min(variables, 1), MAX_BLOCKS)
+    nbytes = _BYTES_PER_LINE * len(texts) + _BYTES_PER_NUMBER * (variables + blocks)
+    budget.take(nbytes, f"{file}: reading it")
+    sizes = _block_sizes(file, lines, blocks, budget)
     cost, _ = _vector(file, lines, variables, "cost")
     first = _next_line(file, lines, "the first matrix entry") if variables else next(lines, None)
     start = first.number if first else len(texts) + 1
@@ -176,7 +182,7 @@ def _vector(path: Path, lines: Iterator[_Line], size: int, noun: str) -> tuple[A
     return np.array(values), start
 
 
-def _block_sizes(path: Path, lines: Iterator[_Line], count: int) -> Indices:
+def _block_sizes(path: Path, lines: Iterator[_Line], count: int, budget: Budget) -> Indices:
     """Each block's order, negative for a diagonal block, which a 1x1 block is too."""
     sizes, line = _vector(path, lines, count, "block size")
     for size in sizes[(sizes == 0) | (sizes != np.round(sizes))][:1]:
@@ -187,8 +193,9 @@ def _block_sizes(path: Path, lines: Iterator[_Line], count: int) -> Indices:
         raise line_error(path, line, cause)
     if sizes.min(initial=0) < -MAX_ROWS or (rows := -sizes[sizes < 0].sum()) > MAX_ROWS:
         raise line_error(path, line, f"the diagonal blocks are over the limit of {MAX_ROWS:,} rows")
-    require_memory(
-        _BYTES_PER_MATRIX_ENTRY * (sizes[sizes > 0] ** 2).sum() + _BYTES_PER_ROW * rows,
+    lmis = (_BYTES_PER_LMI + _BYTES_PER_MATRIX_ENTRY * sizes[sizes > 0] ** 2).sum()
+    budget.take(
+        lmis + _BYTES_PER_ROW * rows,
         f"{path}, line {line}: blocks of these sizes",
         "use a machine with more",
     )

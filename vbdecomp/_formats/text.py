@@ -5,19 +5,22 @@ import gzip
 import math
 import os
 import re
+import sys
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .._model.checks import InputError
-from .._model.memory import require_memory
+from .budget import Budget
 
 PathLike = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 4 * 10**9
-# Decoded text, its lines and what is parsed from them, for each byte of a file.
-_MEMORY_PER_BYTE = 10
+# A string object and its place in a list, apart from its characters.
+_BYTES_PER_STRING = 90
+# A growing buffer of the file's bytes, and the text beside it; decoding may widen that fourfold.
+_COPIES_OF_ASCII, _COPIES_OF_OTHER = 2.25, 7
 _CHUNK = 2**22
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -38,24 +41,35 @@ def checked_path(value: Any, name: str) -> Path:
     return Path(os.path.expanduser(os.fsdecode(value)))
 
 
-def read_lines(path: Path) -> list[str]:
-    """The lines of a file, without their ends."""
+def read_lines(path: Path, budget: Budget | None = None) -> list[str]:
+    """The lines of a file, without their ends. `budget` is left charged with them."""
+    budget, what = budget or Budget(), f"{path}: reading it"
     try:
-        text = _decode(_read_bytes(path))
+        before = budget.used
+        text = _decode(_read_bytes(path, budget))
+        budget.release(budget.used - before)
     except (OSError, EOFError, zlib.error, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot read the file: {cause}") from None
+    size, count = sys.getsizeof(text), max(text.count("\n"), text.count("\r"))
+    budget.take(3 * size + _BYTES_PER_STRING * count, what)
     # Some old systems pad the last block with NUL, or end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{path}: expected text, plain or gzipped, but this is a binary file")
     # Not splitlines(): it also breaks at characters that are letters in other code pages.
     text = re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
-    return text.removesuffix("\n").split("\n")
+    text = text.removesuffix("\n")
+    lines = text.split("\n")
+    budget.release(2 * size)
+    # Lines are split into words one at a time, but a whole vector may stand on one.
+    budget.take(_BYTES_PER_STRING * sum(map(max(lines, key=len).count, " \t,")), what)
+    return lines
 
 
-def _read_bytes(path: Path) -> bytearray:
+def _read_bytes(path: Path, budget: Budget) -> bytearray:
     data = bytearray()
+    copies, taken = _COPIES_OF_ASCII, 0.0
     with open(path, "rb") as file:
         stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
         stored = os.fstat(file.fileno()).st_size
@@ -64,7 +78,9 @@ def _read_bytes(path: Path) -> bytearray:
             size = max(stored, len(data))
             if size > MAX_FILE_BYTES:
                 raise InputError(f"{path}: the text is over the limit of {MAX_FILE_BYTES:,} bytes")
-            require_memory(_MEMORY_PER_BYTE * size, f"{path}: reading it", "use a smaller file")
+            copies = copies if chunk.isascii() else _COPIES_OF_OTHER
+            budget.take(copies * size - taken, f"{path}: reading it")
+            taken = copies * size
     return data
 
 

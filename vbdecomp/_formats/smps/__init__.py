@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..._model.checks import InputError
 from ..._model.problem import Problem
+from ..budget import Budget
 from ..text import PathLike, listed
 from .core import LOWER, UPPER, Core
 from .core_parser import parse_core
@@ -64,11 +65,13 @@ def load_smps(
     """Parse the files, and give each of their warnings once, without building any scenario."""
     core_path, time_path, stoch_path = find_files(path, time, stoch)
     notes: list[str] = []
-    core = parse_file(core_path, parse_core, notes)
+    budget = Budget()
+    core = parse_file(core_path, parse_core, notes, budget)
     # Free format could find another name in the first word of one that holds a space.
     fixed = core.has_spaced_names()
-    second, periods = parse_file(time_path, partial(parse_periods, core=core), notes, fixed)
-    factors = parse_file(stoch_path, partial(parse_stoch, core=core, periods=periods), notes, fixed)
+    second, periods = parse_file(time_path, partial(parse_periods, core=core), notes, budget, fixed)
+    parse = partial(parse_stoch, core=core, periods=periods)
+    factors = parse_file(stoch_path, parse, notes, budget, fixed)
     _check_integers(core, core_path, relax, notes)
     model = SmpsModel(core, second, factors, stoch_path, notes)
     for note in notes:

@@ -19,6 +19,11 @@ _HEADERS = {
     "RANGES": 1,
     "BOUNDS": 1,
 }
+# Measured peaks, just after a dictionary has doubled. A name is held in two letter cases.
+_BYTES_PER_NAME = 780
+_BYTES_PER_CHARACTER = 4
+_BYTES_PER_ENTRY = 290
+_BYTES_PER_SIDE = 300
 
 
 def parse_core(records: Records) -> Core:
@@ -115,7 +120,11 @@ class _CoreParser:
             raise self.records.malformed("a row type (N, L, G or E) and a name", fields)
         if fields[1] in self.core.rows.exact:
             raise self.records.error(f"row {quoted(fields[1])} is declared twice")
+        self._reserve_name(fields[1])
         self.core.add_row(fields[1], fields[0].upper())
+
+    def _reserve_name(self, name: str) -> None:
+        self.records.reserve(_BYTES_PER_NAME + _BYTES_PER_CHARACTER * len(name))
 
     def _column(self, fields: list[str]) -> None:
         records, core = self.records, self.core
@@ -130,11 +139,13 @@ class _CoreParser:
             raise records.malformed("a column, then pairs of a row and a number", fields)
         column = core.columns.exact.get(fields[0])
         if column is None:
+            self._reserve_name(fields[0])
             column = core.columns.add(fields[0])
             if fields[0][0] in "*$":
                 self.column_lines[column] = records.line
         if self.in_marker:
             core.integers.add(column)
+        records.reserve(_BYTES_PER_ENTRY * (len(fields) // 2))
         for at in range(1, len(fields), 2):
             slot = records.index(core.rows, fields[at], "row"), column
             if slot in core.values:
@@ -146,6 +157,7 @@ class _CoreParser:
         records = self.records
         if len(fields) < 2:
             raise records.malformed("a set name, then pairs of a row and a number", fields)
+        records.reserve(_BYTES_PER_SIDE * (len(fields) // 2))
         named = len(fields) % 2
         values = self._set(section, fields[0] if named else "")
         for at in range(named, len(fields), 2):
@@ -182,6 +194,7 @@ class _CoreParser:
         if kind in _SEMICONTINUOUS:
             self.semicontinuous.add(column)
             number = number or math.inf
+        records.reserve(_BYTES_PER_SIDE * len(BOUND_TYPES[kind]))
         values = self._set("BOUNDS", rest[0])
         for side, value in BOUND_TYPES[kind].items():
             slot, bound = (side, column), number if value is None else value
@@ -215,6 +228,7 @@ class _CoreParser:
             return column
         if self._is_bound_set(name):
             raise records.error(f"the core file has no column {quoted(name)}, only such a set")
+        self._reserve_name(name)
         column = columns.add(name)
         self.core.unplaced.add(column)
         self.column_lines[column] = records.line
@@ -223,7 +237,9 @@ class _CoreParser:
     def _set(self, section: str, name: str) -> dict[Slot, tuple[float, int]]:
         names = self.core.sets[section]
         index = names.find(name)
-        index = names.add(name) if index is None else index
+        if index is None:
+            self._reserve_name(name)
+            index = names.add(name)
         return self.sets.setdefault(section, {}).setdefault(index, {})
 
     def _choose_sense(self) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ..._model.checks import INFINITE_SIDE, InputError
+from ..budget import Budget
 from ..text import line_error, quoted, read_lines, to_number
 
 Parsed = TypeVar("Parsed")
@@ -38,12 +39,17 @@ class Names:
 class Records:
     """One pass over a file. `line` is the number of the line that was handed out last."""
 
-    def __init__(self, path: Path, lines: list[str], fixed: bool) -> None:
-        self.path, self.lines = path, lines
+    def __init__(self, path: Path, lines: list[str], fixed: bool, budget: Budget) -> None:
+        self.path, self.lines, self.budget = path, lines, budget
+        self._reading = f"{path}: reading even a part of it"
         self.line = 0
         self.notes: list[str] = []
         self.split = _fixed_fields if fixed else str.split
         self._doubts: set[str] = set()
+
+    def reserve(self, nbytes: int) -> None:
+        """Count the memory that a line leads to, from here to the finished problem."""
+        self.budget.take(nbytes, self._reading)
 
     def error(self, cause: str, line: int | None = None) -> InputError:
         return line_error(self.path, line or self.line, cause)
@@ -85,19 +91,27 @@ class Records:
 
 
 def parse_file(
-    path: Path, parse: Callable[[Records], Parsed], notes: list[str], fixed_first: bool = False
+    path: Path,
+    parse: Callable[[Records], Parsed],
+    notes: list[str],
+    budget: Budget,
+    fixed_first: bool = False,
 ) -> Parsed:
     """Parse as free format or, failing that, by column positions, where names may hold spaces."""
-    lines = read_lines(path)
+    before = budget.used
+    lines = read_lines(path, budget)
+    with_text = budget.used
     failures = []
     for fixed in (fixed_first, not fixed_first):
-        records = Records(path, lines, fixed)
+        records = Records(path, lines, fixed, budget)
         try:
             result = parse(records)
         except InputError as error:
             failures.append((records.line, not fixed, str(error)))
+            budget.release(budget.used - with_text)
         else:
             notes += records.notes
+            budget.release(with_text - before)
             return result
     # The format that got further is the one that the file is in.
     raise InputError(max(failures)[-1])

@@ -7,13 +7,16 @@ from ..._model.problem import PROBABILITY_ROUNDING, PROBABILITY_SLACK
 from ..text import is_number, quoted, to_number
 from .core import BOUND_TYPES, Core, Slot
 from .factors import LAWS, Continuous, Discrete, Factor
-from .outcomes import NO_PARENT, Outcomes
+from .outcomes import BYTES_PER_SLOT, NO_PARENT, Outcomes
 from .records import Names, Records
 from .sections import read_sections
 from .targets import Targets
 
 _HEADERS = {"INDEP": 2, "BLOCKS": 2, "SCENARIOS": 2}
 _MODES = ("REPLACE", "ADD", "MULTIPLY")
+# Measured peaks.
+_BYTES_PER_LAW = 650
+_BYTES_PER_SCENARIO_NAME = 290
 
 
 def parse_stoch(records: Records, core: Core, periods: Names) -> list[Factor]:
@@ -55,7 +58,7 @@ class _StochParser:
             elif len(fields[0]) != 2 or not self._begin_outcome(fields):
                 self._entries(fields)
         factors: list[Factor] = [
-            item.finish(self.records, self.core) if isinstance(item, Outcomes) else item
+            item.finish(self.core) if isinstance(item, Outcomes) else item
             for item in self.factors.values()
         ]
         _check_overlap(self.records, self.core, factors)
@@ -80,7 +83,7 @@ class _StochParser:
     def _outcomes(self, key: Hashable, label: str) -> Outcomes:
         outcomes = self.factors.get(key)
         if not isinstance(outcomes, Outcomes):
-            outcomes = self.factors[key] = Outcomes(label, self.records.line, self.mode)
+            outcomes = self.factors[key] = Outcomes(self.records, label, self.mode)
         if outcomes.mode != self.mode:
             raise self.records.error(f"{label} began as {outcomes.mode}, but here is {self.mode}")
         return outcomes
@@ -98,11 +101,12 @@ class _StochParser:
         if self.law == "DISCRETE":
             outcomes = self._outcomes((self.section_line, *slots), label)
             outcomes.begin(self._probability(rest[-1]), NO_PARENT)
-            outcomes.set(slots, self._value(slots, rest[0]), records.line)
+            outcomes.set(slots, self._value(slots, rest[0]))
             return
         parameters = records.number(rest[0]), records.number(rest[-1])
         if not LAWS[self.law].valid(*parameters):
             raise records.malformed(f"{LAWS[self.law].parameters} for {self.law}", fields)
+        records.reserve(_BYTES_PER_LAW + BYTES_PER_SLOT * len(slots))
         factor = Continuous(label, records.line, self.mode, slots, self.law, parameters)
         self.factors[records.line] = factor
 
@@ -146,6 +150,7 @@ class _StochParser:
         name, parent = fields[1], self._parent(tree.names, fields[2])
         if name in tree.names.exact:
             raise self.records.error(f"scenario {quoted(name)} is declared twice")
+        self.records.reserve(_BYTES_PER_SCENARIO_NAME + 2 * len(name))
         tree.names.add(name)
         tree.begin(self._probability(fields[3]), parent)
 
@@ -182,13 +187,13 @@ class _StochParser:
             slots, rest = bound
             if len(rest) != 1:
                 raise records.malformed("a bound type, a set name, a column and a number", fields)
-            outcomes.set(slots, records.side(rest[0]), records.line)
+            outcomes.set(slots, records.side(rest[0]))
             return
         if len(fields) < 3 or len(fields) % 2 == 0:
             raise records.malformed("a column or RHS, then pairs of a row and a number", fields)
         for at in range(1, len(fields), 2):
             slots = self.targets.slots(fields[0], fields[at])
-            outcomes.set(slots, self._value(slots, fields[at + 1]), records.line)
+            outcomes.set(slots, self._value(slots, fields[at + 1]))
 
     def _value(self, slots: list[Slot], word: str) -> float:
         if -INFINITE_SIDE < (value := to_number(word)) < INFINITE_SIDE:
