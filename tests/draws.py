@@ -257,6 +257,8 @@ def draw(seed, twist=None):
     )
 
     spread, sign = rng.choice([0, 0.3, 1]), rng.choice([1, -1])
+    # In small enough units, a row may be violated by all that tells it from its neighbour.
+    spread *= twist != "parallel_rows"
     unit = _unit(rng, spread * rng.uniform(-8, 8))
     stage, link_units = _stage(rng, first, sign * unit * first_cost, [], spread, None)
     second = []
@@ -276,7 +278,9 @@ def draw(seed, twist=None):
         offset=sign * unit * (offset + moved),
     )
     value = {"optimal": objective + offset, "infeasible": np.inf, "unbounded": -np.inf}[status]
-    return Draw(problem, "SSDP" if semidefinite else "SLP", status, sign * unit * value, unit)
+    # An objective that is left over from huge terms has no size of its own, but for the user's 1.
+    size = max(unit, 1) if moved else unit
+    return Draw(problem, "SSDP" if semidefinite else "SLP", status, sign * unit * value, size)
 
 
 def twist_of(seed):
@@ -317,9 +321,8 @@ def main():
         counts[twist or "plain", drawn.status, "steps"] += result.iterations
         totals[verdict] += 1
         if verdict != "right":
-            print(
-                f"seed {seed}: {verdict}; {twist}, {drawn.family}, {drawn.objective:.10g}; got {result}"
-            )
+            what = f"{drawn.family}, {twist or 'plain'}, {drawn.objective:.10g}"
+            print(f"seed {seed}: {verdict}; {what}; got {result}")
     for kind in sorted({key[:2] for key in counts}):
         tally = {name: counts[*kind, name] for name in ("right", "unsolved", "wrong")}
         print(*kind, tally, f"mean steps {counts[*kind, 'steps'] / sum(tally.values()):.1f}")

@@ -7,7 +7,7 @@ from .lanes import Ints, Lanes, LanesOrReals, Reals, Totals, add_lanes_to, lane_
 from .sweep import kernel
 
 # A residual up to this share of its terms may come from rounding the point or the data.
-ROUNDING_LEVEL = 1e-15
+ROUNDING_LEVEL = 2.0**-52
 
 
 @kernel

@@ -10,6 +10,7 @@ from .._model.checks import Array, InputError, real_array
 from .._model.problem import Problem
 from .._model.result import Duals, Residuals, Result, Status
 from .._solver.seam import Seam
+from .cleaning import Mask
 from .constraint_map import ConstraintMap, Part, diagonal_roots, outer, ratio
 from .evidence import (
     Evidence,
@@ -19,12 +20,15 @@ from .evidence import (
     side_terms,
     with_valid_signs,
 )
+from .tolerances import CANCELLATION, typical_size
 from .units import natural_units
 
-# Where the terms of the objective cancel, the gap is judged against this share of them.
-CANCELLATION = 1e-5
 # Natural units are only estimates, so a constraint may miss by this many times `tol` in them.
 UNIT_SLACK = 100.0
+# Beside the typical side or cost, a residual that is more than rounding may be this many `tol`.
+DATA_SLACK = 100.0
+# Terms this many times the costs and the objective leave no digit of those.
+LARGEST_TERMS = 3e14
 
 
 @dataclass(frozen=True)
@@ -77,19 +81,24 @@ def _verdict(evidence: Evidence, claim: str) -> Check:
     return Check(evidence.proves, f"The certificate {verb} {claim}: {figures}.")
 
 
-def violations(system: ConstraintMap, x: Array) -> tuple[float, float]:
-    """The primal residual; and the worst violation in natural units, over `UNIT_SLACK`."""
+def violations(system: ConstraintMap, x: Array) -> tuple[float, float, float]:
+    """The primal residual; the worst violation in natural units, over `UNIT_SLACK`; and the worst
+    beside the typical side, over `DATA_SLACK`."""
     if system.largest(np.abs(x)) == np.inf:
-        return np.inf, np.inf
+        return np.inf, np.inf, np.inf
     activity, terms, units = system.times(x), system.times(x, absolute=True), natural_units(system)
     rows = np.maximum(system.lower - activity, activity - system.upper)
     rows[~system.is_linear] = 0
     bounds = np.maximum(system.least - x, x - system.most)
     scale = terms + units.rows + np.abs(np.where(system.is_linear, 0, system.lower))
     plain, natural = [rows, bounds], [rows / scale, bounds / (np.abs(x) + units.columns)]
-    for slack, size in system.blocks(activity - system.lower, scale):
+    noise = _rounding_level(system.width) * 2 * terms
+    unexplained = [rows - noise, bounds - _rounding_level(1) * 2 * np.abs(x)]
+    for slack, size, rounding in system.blocks(activity - system.lower, scale, noise):
         # An error of e in every entry moves an eigenvalue by up to n e.
-        for errors, matrix in ((plain, slack), (natural, slack / outer(diagonal_roots(size)))):
+        forgiven = slack + np.eye(slack.shape[1]) * rounding.sum(axis=2, keepdims=True)
+        relative = slack / outer(diagonal_roots(size))
+        for errors, matrix in ((plain, slack), (natural, relative), (unexplained, forgiven)):
             finite = np.isfinite(matrix).all()
             errors.append(
                 -np.linalg.eigvalsh(matrix) / slack.shape[1] if finite else scale * np.inf
@@ -97,7 +106,32 @@ def violations(system: ConstraintMap, x: Array) -> tuple[float, float]:
     sided = ~system.is_linear | np.isfinite(system.lower) | np.isfinite(system.upper)
     bounded = np.isfinite(system.least) | np.isfinite(system.most)
     largest = max(1.0, system.largest(terms * sided, np.abs(x) * bounded))
-    return system.largest(*plain) / largest, system.largest(*natural) / UNIT_SLACK
+    return (
+        system.largest(*plain) / largest,
+        system.largest(*natural) / UNIT_SLACK,
+        system.largest(*unexplained) / _typical_side(system) / DATA_SLACK,
+    )
+
+
+def _rounding_level(count: int) -> float:
+    """The share of its terms that rounding may leave in a sum of at most `count` of them."""
+    return float(np.finfo(float).eps * (8 + np.sqrt(count)))
+
+
+def _typical_side(system: ConstraintMap) -> float:
+    by_row = (p.of_rows(v) for v in (system.lower, system.upper) for p in system.parts)
+    by_column = (p.of_columns(v) for v in (system.least, system.most) for p in system.parts)
+    tables = *by_row, *by_column
+    return typical_size((np.abs(table).mean(axis=0) for table in tables), system.seam)
+
+
+def _beside_costs(system: ConstraintMap, residual: Array, terms: Array, excusable: Mask) -> float:
+    """The worst dual residual, less what rounding excuses, over the typical cost and its slack."""
+    costs = (np.atleast_2d(np.abs(part.stage.cost)).mean(axis=0) for part in system.parts)
+    excess = residual - excusable * _rounding_level(system.height) * terms
+    # A scenario's residual includes its probability, so those of all scenarios add up.
+    worst = sum(part.of_columns(excess).max(axis=1, initial=0).sum() for part in system.parts)
+    return float(worst / typical_size(costs, system.seam) / DATA_SLACK)
 
 
 def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
@@ -119,16 +153,23 @@ def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
     sides = np.r_[row_terms(system, rows), side_terms(bounds, system.least, system.most)]
     objective, bound = (system.sign * v.sum() + system.problem.offset for v in (costs, sides))
     scale = max(1.0, abs(objective), CANCELLATION * (np.abs(costs).sum() + np.abs(sides).sum()))
-    primal, natural = violations(system, x)
+    primal, natural, beside_sides = violations(system, x)
+    # Where rows cancel in a column so far that rounding rivals the costs, it could hide anything.
+    is_legible = sizes <= LARGEST_TERMS * max(scale, system.largest(np.abs(system.cost)))
+    beside_costs = _beside_costs(system, left, sizes, is_legible | (np.abs(bounds) > sizes / 1e3))
     residuals = Residuals(
         primal, float(dual_error / max(1.0, dual_size)), float(abs(objective - bound) / scale)
     )
+
+    def lenient(error: float, slack: float) -> float:
+        return error * slack * (error > tol)
+
     errors = {
         "the primal residual": residuals.primal,
-        "the violation of a constraint, beside its own size,": natural
-        * UNIT_SLACK
-        * (natural > tol),
+        "the violation of a constraint, beside its own size,": lenient(natural, UNIT_SLACK),
+        "the violation of a constraint, beside the sides,": lenient(beside_sides, DATA_SLACK),
         "the dual residual": residuals.dual,
+        "the dual residual, beside the costs,": lenient(beside_costs, DATA_SLACK),
         "the gap": residuals.gap,
         "the error of the reported objective": abs(result.objective - objective) / scale,
         "the error of the reported bound": abs(result.bound - bound) / scale,

@@ -19,7 +19,7 @@ from .log import Log
 from .seam import Seam
 from .settings import Settings
 
-UNMEASURED = Measures(math.nan, math.nan, Residuals(*[math.inf] * 3), *[math.inf] * 3)
+UNMEASURED = Measures(math.nan, math.nan, Residuals(*[math.inf] * 3), math.inf, math.inf, math.inf)
 
 # Looks at a point that is not optimal, and returns a status if the solve should end there.
 Judge = Callable[[Path, Measures], Status | None]

@@ -29,7 +29,7 @@ USABLE_ERROR = 1e-4
 # Further from an optimum, a point says too little of where that is to bound its own error.
 LARGEST_QUOTED_ERROR = 1e-3
 # With so small an error, nobody need ask whether there is an optimum.
-NEARLY_OPTIMAL = 1e-6
+NEARLY_OPTIMAL = 1e-4
 # No rule falls back for the sake of a smaller error than this.
 FINEST_RETRIED = 1e-12
 # Residuals are themselves rounded, so a smaller tolerance cannot be confirmed.
@@ -158,8 +158,11 @@ def _best_attempt(
         try:
             other = _attempt(problem, progress, fallback, diagnosis.judge)
         except InputError:  # It does not fit in memory.
-            break
+            rule = fallback
+            continue
         best, rule = min(best, other, key=lambda attempt: attempt.error), fallback
+        if best.monitor.status == Status.optimal and best is other:
+            break
     if best.error > goal and best.monitor.best.uncertainty > USABLE_ERROR:
         diagnosis.investigate()
     return best
@@ -169,7 +172,7 @@ def _solved(problem: Problem, progress: Progress) -> Result:
     settings, diagnosis = progress.settings, Diagnosis(problem, progress)
     started = progress.seconds
     first = attempt = _attempt(problem, progress, settings.rule, diagnosis.judge)
-    limit = None if first.monitor.status == Status.optimal else first.monitor.status
+    limit: Status | None = None if first.monitor.status == Status.optimal else first.monitor.status
     if first.has_stalled and first.error > settings.tol:
         attempt = _best_attempt(problem, progress, diagnosis, first)
         ending = attempt.monitor.status

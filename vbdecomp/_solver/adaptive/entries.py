@@ -96,9 +96,12 @@ class Entries:
         return rows[:2].min(axis=0), rows[:2].max(axis=0), np.abs(rows[2])
 
     def dense(self, scenarios: int) -> Array:
-        values = np.ones((scenarios, len(self)))
+        return self.in_scenarios(np.arange(scenarios))
+
+    def in_scenarios(self, scenarios: Indices) -> Array:
+        values = np.ones((len(scenarios), len(self)))
         for table, index, columns in self._by_table():
-            values[:, index] = table.draws[:, columns]
+            values[:, index] = table.draws[np.ix_(scenarios, columns)]
         return values * self.factor
 
     def in_lanes(self, tiling: Tiling) -> tuple[Buffer, list[Step]]:

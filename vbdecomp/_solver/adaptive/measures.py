@@ -19,10 +19,12 @@ LENIENCE = 30.0
 # A residual that is more than rounding may be this many times `tol`, beside the sides or costs.
 DATA_SLACK = 30.0
 # Rounding a point to doubles may move its objective by this many times `tol`.
-ROUNDING_SLACK = 100.0
+ROUNDING_SLACK = 1000.0
 # The residuals' effect on the objective is known only at this point, and may be larger at the
 # optimum. These factors, on that effect and on the residuals, cover every drawn model.
 EFFECT_SAFETY, RESIDUAL_SAFETY = 10.0, 100.0
+# Where columns meet at a narrow angle, the relative dual residual must be this share of it.
+NARROW_ANGLE, ANGLE_SHARE = 1e-3, 1e-4
 # A point is suspect when its objective exceeds what the other side allows by this factor.
 SUSPICIOUS = 1e6
 # Where the first stage computes activities, a residual of the user's is a sum of two of ours.
@@ -63,8 +65,8 @@ class State(NamedTuple):
     """In the solver's units: `gap` is s'z, and `drift` how far the residuals move the objectives.
 
     `violations` are the primal and the dual residual, `noise` their parts of the `error`, and
-    `beside_data` their sizes beside the sides and the costs. The last are no part of `error`,
-    which steers the path, since they may be huge at a point that needs only one more step.
+    `hidden` what nearly dependent rows and columns could make of them. The last are no part of
+    `error`, which steers the path, since they may be huge where only one more step is needed.
     """
 
     measures: Measures
@@ -74,7 +76,7 @@ class State(NamedTuple):
     drift: float
     violations: Array
     noise: Array
-    beside_data: Array
+    hidden: Array
 
     @property
     def is_far(self) -> bool:
@@ -85,14 +87,16 @@ class State(NamedTuple):
 class Judge:
     """`scale` multiplied the objective, and `sign` made it a minimisation.
 
-    `rounding` is that of the arithmetic in the kernels.
+    `angle` is the least between columns, and `rounding` that of the kernels.
     """
 
+    tol: float
     scale: float
     sign: float
     offset: float
     has_activities: bool
     data: DataSizes
+    angle: float
     rounding: float
 
     def _in_users_terms(self, value: complex) -> float:
@@ -120,9 +124,11 @@ class Judge:
         noise = np.maximum([peaks.primal_relative, peaks.dual_relative], drifts / unit)
         unit_free = max(float(noise.max()), abs(apart) / unit, sums.gap / unit)
 
-        unexplained = np.array([peaks.primal_unexplained, peaks.dual_unexplained])
-        beside_data = unexplained / self.data / DATA_SLACK
-        firm = max(given, float(beside_data.max()))
+        beside_data = np.array([peaks.primal_unexplained, peaks.dual_unexplained]) / self.data
+        is_narrow = self.angle < NARROW_ANGLE
+        beside_angle = is_narrow * max(peaks.dual_relative, self.rounding) / self.angle
+        hidden = np.maximum(beside_data / DATA_SLACK, [0, self.tol * beside_angle / ANGLE_SHARE])
+        firm = max(given, float(hidden.max()))
         # No step mends these two: the rounding in the kernels, and that of the point to doubles.
         blur = sums.all_terms * max(
             self.rounding / unit / LENIENCE,
@@ -131,8 +137,8 @@ class Judge:
         effect = abs(apart) + sums.primal_effect + sums.dual_effect
         uncertainty = max(
             (EFFECT_SAFETY * effect + DOUBLE.rounding * sums.all_terms) / unit,
-            RESIDUAL_SAFETY * max(peaks.primal_relative, peaks.dual_relative),
-            DATA_SLACK * float(beside_data.max()),
+            RESIDUAL_SAFETY * max(peaks.primal_relative, peaks.dual_relative, beside_angle),
+            float(beside_data.max()),
             given,
         )
         errors = max(firm, unit_free), max(firm, unit_free / LENIENCE, blur), uncertainty
@@ -146,7 +152,7 @@ class Judge:
             float(drifts.max()),
             np.array([peaks.absolute, sums.dual_violation]),
             np.maximum(noise, [residuals.primal, residuals.dual]),
-            beside_data,
+            hidden,
         )
 
 

@@ -18,9 +18,10 @@ from ..seam import Seam
 from ..settings import Settings
 from .block import Block
 from .controls import Controls
+from .dependence import least_angle
 from .handover import handovers
 from .links import with_activities
-from .measures import Sums
+from .measures import Judge, Sums
 from .scaling import choose_scales
 from .standard_form import standard_form
 from .structure import NO_INFLOW, Inflow
@@ -72,7 +73,6 @@ class NewtonSystem:
         self._seam, self._precision = seam, precision
         self.sign = 1.0 if problem.sense == "min" else -1.0
         first, seconds = with_activities(problem.first, [g.stage for g in problem._groups], seam)
-        self.has_activities = first is not problem.first
         counts = [1, *(len(group.indices) for group in problem._groups)]
         forms = list(map(standard_form, [first, *seconds], counts, repeat(self.sign)))
         # Agreed, because the two forms of a kernel round differently and the first stage must not.
@@ -81,10 +81,19 @@ class NewtonSystem:
         may_delay = seam.size == 1 and is_plain and not cautious
         self.controls = Controls(any(seam.gather(is_random)) or not is_plain, may_delay, precision)
         scales = choose_scales(forms, seam, discounts=not cautious)
-        self.objective_scale = scales[0].objective
-        self.data_sizes = DataSizes(
+        data = DataSizes(
             typical_size((form.rhs.summary()[2] for form in forms), seam),
             typical_size((form.cost.summary()[2] for form in forms), seam),
+        )
+        self.judge = Judge(
+            tol=settings.tol,
+            scale=scales[0].objective,
+            sign=self.sign,
+            offset=problem.offset,
+            has_activities=first is not problem.first,
+            data=data,
+            angle=-float(seam.max(-np.array([min(map(least_angle, forms, scales))]))[0]),
+            rounding=precision.rounding,
         )
         count, total = seam.sum(np.array([problem.scenarios, problem.probabilities.sum()]))
         least = LEAST_SCENARIO_WEIGHT * (total or 1.0) / max(count, 1)

@@ -18,7 +18,6 @@ from ..algorithm import Breakdown, Measures, NewtonStep, Path, StepRule
 from ..seam import Seam
 from ..settings import Settings
 from .clipping import clipped_length, kept_share
-from .measures import Judge
 from .newton import Direction, NewtonSystem
 from .progress import Progress
 from .readout import first_point, read_point
@@ -47,7 +46,7 @@ class AdaptiveStep(StepRule):
         return AdaptivePath(problem, settings, seam, cautious=False, precision=DOUBLE)
 
     def _fallback(self) -> StepRule:
-        return _CautiousStep()
+        return _ExtendedStep()
 
 
 class _CautiousStep(StepRule):
@@ -58,9 +57,6 @@ class _CautiousStep(StepRule):
     def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
         return AdaptivePath(problem, settings, seam, cautious=True, precision=DOUBLE)
 
-    def _fallback(self) -> StepRule:
-        return _ExtendedStep()
-
 
 class _ExtendedStep(StepRule):
     """Twice the digits, at several times the cost, for Newton systems that doubles cannot solve."""
@@ -69,6 +65,9 @@ class _ExtendedStep(StepRule):
 
     def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
         return AdaptivePath(problem, settings, seam, cautious=False, precision=EXTENDED)
+
+    def _fallback(self) -> StepRule:
+        return _CautiousStep()
 
 
 class AdaptivePath:
@@ -81,14 +80,6 @@ class AdaptivePath:
         self._system = system = NewtonSystem(problem, settings, seam, cautious, precision)
         self._room = INFLATION if cautious else 1.0
         self._controls, self._pace = system.controls, system.pace
-        self._judge = Judge(
-            system.objective_scale,
-            system.sign,
-            problem.offset,
-            system.has_activities,
-            system.data_sizes,
-            precision.rounding,
-        )
         self._progress = Progress(settings.tol)
         # None at a new point, which counts as centred.
         self._direction: Direction | None = None
@@ -107,7 +98,7 @@ class AdaptivePath:
         return self._mu
 
     def _arrive(self, moved_by: Direction | None) -> None:
-        self._state = self._judge.state(*self._system.evaluate(moved_by))
+        self._state = self._system.judge.state(*self._system.evaluate(moved_by))
         self._direction = None
 
     @property

@@ -12,6 +12,8 @@ MOST_REFINEMENTS, MOST_INFLATIONS = 3, 3
 CRAMPED, SHORT = 1.0, 0.5
 # Steps without a better point before giving up: once the error is below NEARLY, and before.
 NEARLY, LATE_PATIENCE, EARLY_PATIENCE = 1e-6, 8, 50
+# It is late, too, once the gap is this far below both the error and NEARLY.
+SPENT_GAP = 1e-3
 # Steps shorter than this go nowhere; so many in a row end the solve.
 VANISHING_STEP, MOST_VANISHING = 1e-4, 4
 # Clipping adds to the residuals, so it ends at this error, or after so many steps without progress.
@@ -33,7 +35,7 @@ class Progress:
         # An exact direction shrinks each residual by one minus the step's length, unless clipped.
         spoilt = after.violations > 1.5 * (1 - lengths) * before.violations
         matters = after.noise > 1e-2 * max(after.relative_gap, self._tol)
-        matters |= (after.beside_data > self._tol) & (after.error < NEARLY)
+        matters |= (after.hidden > self._tol) & (after.error < NEARLY)
         if np.any(spoilt & matters) and not clipped:
             self.refinements = min(self.refinements + 1, MOST_REFINEMENTS)
         cramped = after.is_far and lengths.min() < SHORT
@@ -68,6 +70,7 @@ class Progress:
         if whole_error < 0.5 * self._best_whole_error:
             self._best_whole_error, self._since_best = whole_error, 0
         self._clipping_ended |= self._since_best >= CLIPPING_PATIENCE
-        patience = LATE_PATIENCE if self._best_error < NEARLY else EARLY_PATIENCE
+        is_late = self._best_error < NEARLY or state.relative_gap < SPENT_GAP * min(error, NEARLY)
+        patience = LATE_PATIENCE if is_late else EARLY_PATIENCE
         if self._since_best >= patience or self._vanishing >= MOST_VANISHING:
             raise Breakdown("the steps stopped making progress")

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._cones.cone import Variables
 from ..._kernels import vectors
+from ..._kernels.precision import Numbers
 from ..._kernels.sweep import Step, Sweep
 from ..._kernels.targets import PREDICT, REFINE
 from ..._kernels.tiles import Buffer
@@ -182,7 +183,7 @@ class Group(Sweeps):
         self._is_summed = ~self.is_delayed & ~block.waiting[pairs].any(axis=1)
         corner = np.sort(self.links[pairs[self._is_summed] - block.form.size], axis=1)
         self.corner_pairs: Indices = corner
-        self.link_solution = np.zeros(len(self.links), block.tiling.precision.dtype)
+        self.link_solution: Numbers = np.zeros(len(self.links), block.tiling.precision.dtype)
         super().__init__(block, SCALARS + 3 * len(self.links) + len(corner))
 
     def _send(self, source: Buffer, part: int, count: int | None = None) -> Step:
@@ -244,8 +245,8 @@ class Root(Sweeps):
     def __init__(self, block: Block, inflow: Inflow) -> None:
         self._size, self._corner_pairs = block.form.size, inflow.pairs
         dtype = block.tiling.precision.dtype
-        self.incoming = np.zeros(SCALARS + 3 * self._size + len(inflow.pairs), dtype)
-        self.delayed_right_side = np.zeros(len(inflow.floors), dtype)
+        self.incoming: Numbers = np.zeros(SCALARS + 3 * self._size + len(inflow.pairs), dtype)
+        self.delayed_right_side: Numbers = np.zeros(len(inflow.floors), dtype)
         super().__init__(block, SCALARS)
 
     def part(self, index: int) -> Array:
