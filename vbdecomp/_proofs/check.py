@@ -27,7 +27,7 @@ from .units import natural_units
 UNIT_SLACK = 100.0
 # Beside the typical side or cost, a residual that is more than rounding may be this many `tol`.
 DATA_SLACK = 100.0
-# Terms this many times the costs and the objective leave no digit of those.
+# Rounding excuses nothing in terms this many times the costs, or the variables: no digit is left.
 LARGEST_TERMS = 3e14
 
 
@@ -92,7 +92,8 @@ def violations(system: ConstraintMap, x: Array) -> tuple[float, float, float]:
     bounds = np.maximum(system.least - x, x - system.most)
     scale = terms + units.rows + np.abs(np.where(system.is_linear, 0, system.lower))
     plain, natural = [rows, bounds], [rows / scale, bounds / (np.abs(x) + units.columns)]
-    noise = _rounding_level(system.width) * 2 * terms
+    is_legible = terms <= LARGEST_TERMS * max(1.0, system.largest(np.abs(x)))
+    noise = is_legible * _rounding_level(system.width) * 2 * terms
     unexplained = [rows - noise, bounds - _rounding_level(1) * 2 * np.abs(x)]
     for slack, size, rounding in system.blocks(activity - system.lower, scale, noise):
         # An error of e in every entry moves an eigenvalue by up to n e.

@@ -23,7 +23,7 @@ ROUNDING_SLACK = 1000.0
 # The residuals' effect on the objective is known only at this point, and may be larger at the
 # optimum. These factors, on that effect and on the residuals, cover every drawn model.
 EFFECT_SAFETY, RESIDUAL_SAFETY = 10.0, 100.0
-# Where columns meet at a narrow angle, the relative dual residual must be this share of it.
+# Where rows or columns meet at a narrow angle, their relative residual must be this share of it.
 NARROW_ANGLE, ANGLE_SHARE = 1e-3, 1e-4
 # A point is suspect when its objective exceeds what the other side allows by this factor.
 SUSPICIOUS = 1e6
@@ -87,7 +87,7 @@ class State(NamedTuple):
 class Judge:
     """`scale` multiplied the objective, and `sign` made it a minimisation.
 
-    `angle` is the least between columns, and `rounding` that of the kernels.
+    `angles` are the least of rows and of columns, and `rounding` that of the kernels.
     """
 
     tol: float
@@ -96,7 +96,7 @@ class Judge:
     offset: float
     has_activities: bool
     data: DataSizes
-    angle: float
+    angles: Array
     rounding: float
 
     def _in_users_terms(self, value: complex) -> float:
@@ -125,9 +125,10 @@ class Judge:
         unit_free = max(float(noise.max()), abs(apart) / unit, sums.gap / unit)
 
         beside_data = np.array([peaks.primal_unexplained, peaks.dual_unexplained]) / self.data
-        is_narrow = self.angle < NARROW_ANGLE
-        beside_angle = is_narrow * max(peaks.dual_relative, self.rounding) / self.angle
-        hidden = np.maximum(beside_data / DATA_SLACK, [0, self.tol * beside_angle / ANGLE_SHARE])
+        relative = np.array([peaks.primal_relative, peaks.dual_relative])
+        beside_angles = np.maximum(relative, self.rounding) / self.angles
+        beside_angles *= self.angles < NARROW_ANGLE
+        hidden = np.maximum(beside_data / DATA_SLACK, beside_angles * (self.tol / ANGLE_SHARE))
         firm = max(given, float(hidden.max()))
         # No step mends these two: the rounding in the kernels, and that of the point to doubles.
         blur = sums.all_terms * max(
@@ -137,7 +138,7 @@ class Judge:
         effect = abs(apart) + sums.primal_effect + sums.dual_effect
         uncertainty = max(
             (EFFECT_SAFETY * effect + DOUBLE.rounding * sums.all_terms) / unit,
-            RESIDUAL_SAFETY * max(peaks.primal_relative, peaks.dual_relative, beside_angle),
+            RESIDUAL_SAFETY * max(*relative.tolist(), *beside_angles.tolist()),
             float(beside_data.max()),
             given,
         )

@@ -18,7 +18,7 @@ from ..seam import Seam
 from ..settings import Settings
 from .block import Block
 from .controls import Controls
-from .dependence import least_angle
+from .dependence import least_angles
 from .handover import handovers
 from .links import with_activities
 from .measures import Judge, Sums
@@ -92,7 +92,7 @@ class NewtonSystem:
             offset=problem.offset,
             has_activities=first is not problem.first,
             data=data,
-            angle=-float(seam.max(-np.array([min(map(least_angle, forms, scales))]))[0]),
+            angles=-seam.max(-np.min(list(map(least_angles, forms, scales)), axis=0)),
             rounding=precision.rounding,
         )
         count, total = seam.sum(np.array([problem.scenarios, problem.probabilities.sum()]))
