@@ -100,7 +100,9 @@ def test_each_scenario_of_a_list_keeps_its_names(sizes, tmp_path):
     stages = [by_carrier(name, 2 + k, sizes[k]) for k, name in enumerate(carriers)]
     problem = vb.Problem(vb.Stage([1], lower=0), stages, scenario_names=["a", "b", "c"])
     averse = vb.with_cvar(vb.with_cvar(problem, 0.5, 0.5), 0.2, 0.5)
-    vb.write_solution(tmp_path / "out", averse, vb.solve(averse))
+    result = vb.solve(averse)
+    assert isinstance(result.second_duals, list) == (len(set(sizes)) > 1)
+    vb.write_solution(tmp_path / "out", averse, result)
     scenarios = json.loads((tmp_path / "out").read_text())["scenarios"]
     for found, name, own in zip(scenarios, "abc", carriers, strict=True):
         rows, cone = found["constraints"][:2]

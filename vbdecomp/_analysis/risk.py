@@ -60,9 +60,9 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     averse = alone._with_groups(groups, problem.probabilities)
     averse.scenario_names = problem.scenario_names
     # One group stands for all its scenarios only if they agree in their names.
-    stages = problem.second
-    if isinstance(stages, tuple) and (len(groups) > 1 or len(set(map(_names, stages))) > 1):
-        averse.second = tuple(map(with_excess, stages))
+    stages = problem._listed or problem.second
+    if isinstance(stages, tuple) and len(set(map(_names, stages))) > 1:
+        averse._listed = tuple(map(with_excess, stages))
     return averse
 
 

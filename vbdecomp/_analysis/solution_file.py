@@ -80,10 +80,8 @@ def _lines(problem: Problem, result: Result) -> Iterator[str]:
     yield "{\n"
     yield from (f'"{key}": {json.dumps(value, allow_nan=False)},\n' for key, value in head.items())
     yield '"scenarios": ['
-    second, duals, names = problem.second, result.second_duals, problem.scenario_names
+    duals, names = result.second_duals, problem.scenario_names
     for k in range(problem.scenarios):
-        stage = second[k] if isinstance(second, tuple) else second
-        assert stage is not None
         if isinstance(duals, list):
             own = duals[k]
         else:
@@ -92,7 +90,7 @@ def _lines(problem: Problem, result: Result) -> Iterator[str]:
             "name": names[k] if names else str(k),
             "probability": problem.probabilities[k],
             "cost": _numbers(result.scenario_costs[k]),
-            **_stage(stage, "y", result.second_stage[k], own),
+            **_stage(problem._stage_of(k), "y", result.second_stage[k], own),
         }
         yield f"{',' if k else ''}\n{json.dumps(record, allow_nan=False)}"
     yield "\n]\n}\n"

@@ -36,6 +36,9 @@ class Problem:
         One name for each scenario, used in messages.
     """
 
+    # Each scenario's own stage, where `second` was made from a list and cannot hold their names.
+    _listed: tuple[Stage, ...] | None = None
+
     def __init__(
         self,
         first: Stage,
@@ -71,6 +74,12 @@ class Problem:
     def scenarios(self) -> int:
         """K, the number of scenarios; zero without a second stage."""
         return len(self.probabilities)
+
+    def _stage_of(self, scenario: int) -> Stage:
+        """A stage with this scenario's names."""
+        stages = self._listed or self.second
+        assert stages is not None
+        return stages[scenario] if isinstance(stages, tuple) else stages
 
     def _with_groups(self, groups: Sequence[Group], probabilities: Array) -> "Problem":
         """This first stage with other scenarios, already grouped and with any total weight.

@@ -133,13 +133,13 @@ def _leading(
     system: ConstraintMap, part: Part, table: Array
 ) -> Iterator[tuple[float, int, Stage, str]]:
     """The heaviest columns of a table, each with the stage of the scenario that leads in it."""
-    totals, second = table.sum(axis=0), system.problem.second
+    totals = table.sum(axis=0)
     for index in np.argsort(-totals, kind="stable")[
         : min(np.count_nonzero(totals), MOST_NAMED + 1)
     ]:
         stage = part.stage
-        if part is not system.first and isinstance(second, tuple):
-            stage = second[part.indices[table[:, index].argmax()]]
+        if part is not system.first:
+            stage = system.problem._stage_of(part.indices[table[:, index].argmax()])
         place = "first-stage" if part is system.first else "second-stage"
         yield float(totals[index]), int(index), stage, place
 
