@@ -24,8 +24,8 @@ WORDING = {
     "chance constraints": r"chance constraint",
     "more than two stages": r"(more than two|\b[3-9]) (stages|periods)",
 }
-# It is ill-posed, and its reference value has only five digits.
-MAY_BE_INACCURATE = {"hinf1"}
+# The statuses that may come with the reference value. A `close` problem is ill-posed.
+WITH_VALUE = {"optimal": ("optimal",), "close": ("optimal", "inaccurate")}
 COLUMNS = {
     "Problem": 28,
     "Expected": 10,
@@ -46,7 +46,8 @@ class Outcome(NamedTuple):
 
 
 def is_quick(entry: Entry) -> bool:
-    return entry.expect in ("sample", "refuse") or entry.size <= QUICK_SIZE
+    is_small = entry.size <= QUICK_SIZE and not entry.is_large
+    return is_small or entry.expect in ("sample", "refuse")
 
 
 def error_of(entry: Entry, result: vb.Result) -> float:
@@ -81,9 +82,8 @@ def _solved(entry: Entry, status: str) -> Outcome:
         result = vb.solve(entry.read(relax=entry.expect == "integer"))
     except vb.InputError as error:
         return Outcome(False, "refused", str(error))
-    if status == "optimal":
-        allowed = ("optimal", "inaccurate") if entry.name in MAY_BE_INACCURATE else ("optimal",)
-        right = result.status in allowed and error_of(entry, result) <= entry.rtol
+    if status in WITH_VALUE:
+        right = result.status in WITH_VALUE[status] and error_of(entry, result) <= entry.rtol
     else:
         right = result.status == status and result.certificate is not None
     return Outcome(right, str(result.status), result.message, result)
@@ -98,7 +98,7 @@ def _cells(entry: Entry, outcome: Outcome, seconds: float) -> list[str]:
     objective = error = iterations = ""
     if outcome.result:
         iterations = str(outcome.result.iterations)
-        if entry.expect in ("optimal", "integer"):
+        if entry.expect in (*WITH_VALUE, "integer"):
             objective = f"{outcome.result.objective:.10g}"
             error = f"{error_of(entry, outcome.result):.0e}"
     verdict = "yes" if outcome.right else "NO"
@@ -108,17 +108,20 @@ def _cells(entry: Entry, outcome: Outcome, seconds: float) -> list[str]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser("python -m asv_benchmarks.references", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help="only these problems")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help="only these; large ones must be named"
+    )
     parser.add_argument(
         "--quick", action="store_true", help=f"leave out those of over {QUICK_SIZE:,} variables"
     )
     add_data_option(parser)
     options = parser.parse_args(argv)
     if not (known := entries(options.data)):
-        parser.error(f"no smps/reference.json or sdpa/reference.json in {options.data}")
+        parser.error(f"no folder with a reference.json in {options.data}")
     if unknown := sorted(set(options.names) - {entry.name for entry in known}):
         parser.error(f"no such problem: {', '.join(unknown)}")
-    chosen = [entry for entry in known if entry.name in options.names or not options.names]
+    chosen = [entry for entry in known if entry.name in options.names]
+    chosen = chosen or [entry for entry in known if not entry.is_large]
     print(_row(list(COLUMNS)), _row(["-" * width for width in COLUMNS.values()]), sep="\n")
     counts: Counter[str] = Counter()
     wrong = []

@@ -16,6 +16,7 @@ import vbdecomp as vb
 from asv_benchmarks import on_ranks, problems
 from tests import analysis_cases
 from tests import test_certificates as unsolvable
+from tests import test_near_dependence as fits
 from tests.draws import draw
 from vbdecomp._mpi.teamwork import together
 from vbdecomp._solver import solve as driver
@@ -33,6 +34,7 @@ PROBLEMS = {
     "slp_shapes": lambda: analysis_cases.Case("slp", "max").problem("shapes"),
     "ssdp_shapes": lambda: analysis_cases.Case("ssdp", "min").problem("shapes"),
     "one_stage": partial(problems.max_cut, 6),
+    "time_stamps": lambda: fits.a_reading_in_each_scenario(*fits.WITHIN_REACH["seconds"])[0],
     "infeasible": partial(unsolvable.one_bad_scenario, 9),
     "jointly_infeasible": unsolvable.jointly_infeasible,
     "infeasible_lmi": unsolvable.infeasible_lmi,

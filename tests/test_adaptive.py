@@ -112,6 +112,6 @@ def test_kernels_are_vector_code(monkeypatch):
     # Cached machine code cannot be inspected.
     monkeypatch.setattr(compiler, "_cache_root", lambda: None)
     fresh = sweep.Kernel(ldl.forward_leaves.__wrapped__)
-    fresh._address(False)
+    fresh._address(False, 1)
     assembly = fresh.dispatcher.inspect_asm(fresh.dispatcher.signatures[0])
     assert re.search(r"mulpd|fmul(\.2d|\s+v\d+\.2d|\s+z\d+\.d)", assembly)

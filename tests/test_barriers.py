@@ -221,6 +221,7 @@ LINKED = vb.Stage([1], [vb.Linear([[1]], technology=[[1]], lower=0)])
         (lambda: vb.HybridBarrier().evaluate(vb.Stage([1]), [1]), "Assumption 3"),
         (lambda: vb.HybridBarrier().evaluate(vb.Stage([[1], [2]]), [1]), "nothing random"),
         (lambda: Negative().evaluate(BOX, [0.5, 0.5]), "Negative.mixture"),
+        (lambda: vb.solve(vb.Problem(BOX), barrier=Negative()), "Negative.mixture"),
         (lambda: vb.eta(vb.Problem(BOX), 0, [0.5, 0.5]), "mu: expected"),
         (lambda: vb.eta(vb.Problem(BOX), 1, [0.5, 1]), "y: expected a point strictly inside"),
         (lambda: vb.eta(vb.Problem(BOX), 1, [0.5, 0.5], hessian="17"), "hessian: expected"),

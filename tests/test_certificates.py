@@ -281,12 +281,15 @@ def test_a_proof_that_stays_spread_is_sought_in_its_heaviest_scenarios(monkeypat
     assert vb.check(problem, result)
 
 
-def test_a_stalled_solve_is_tried_again():
+@pytest.mark.parametrize("phase", ["extended", "retry"])
+def test_a_stalled_solve_is_tried_again(phase):
     class StallingOnce(StallingStep):
-        _fallback = AdaptiveStep._fallback
+        def _fallback(self):
+            rule = AdaptiveStep()._fallback()
+            return rule if phase == "extended" else rule._fallback()
 
     drawn = draw(100)
     result = vb.solve(drawn.problem, step=StallingOnce())
     assert result.status == "optimal"
-    assert result.history[-1].phase == "retry"
+    assert result.history[-1].phase == phase
     assert result.objective == pytest.approx(drawn.objective, rel=1e-6)

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
 import vbdecomp as vb
 from asv_benchmarks.extensive import clarabel_solve
 from tests.draws import draw, outcome
+from tests.twists import TWISTS
 
 
 @pytest.mark.parametrize("seed", range(96))
@@ -21,3 +24,28 @@ def test_a_peer_agrees_with_the_known_answers_in_plain_units():
             assert peer.objective == pytest.approx(drawn.objective, rel=1e-5, abs=1e-5)
         else:
             assert peer.status == drawn.status
+
+
+@pytest.mark.parametrize("twist", TWISTS)
+def test_twisted_draws_get_no_wrong_answer_and_mostly_the_right_one(twist):
+    draws = [draw(seed, twist) for seed in range(32)]
+    outcomes = [outcome(drawn, vb.solve(drawn.problem)) for drawn in draws]
+    assert "wrong" not in outcomes
+    assert outcomes.count("right") >= 24
+
+
+@pytest.mark.parametrize("seed", [0, 1, 4, 5])
+@pytest.mark.parametrize("twist", [None, *TWISTS])
+def test_the_error_quoted_at_any_step_holds(twist, seed):
+    drawn = draw(seed, twist)
+    for steps in range(3, 15):
+        result = vb.solve(drawn.problem, max_iterations=steps)
+        assert outcome(drawn, result) != "wrong", result.message
+
+
+def test_an_understated_error_counts_as_wrong():
+    drawn = draw(0)
+    result = vb.solve(drawn.problem, tol=1e-17)
+    assert outcome(drawn, result) == "unsolved"
+    off = replace(result, objective=result.objective + 1e-3 * max(1, abs(result.objective)))
+    assert outcome(drawn, off) == "wrong"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import exact_diagonal, exact_semidefinite
+from .._kernels.deadline import checkpoint
 from .._kernels.lanes import WIDTH
 from .._model.checks import Array, Indices
 from .._model.constraints import LMI, Constraint, Linear
@@ -151,6 +152,7 @@ def _columns(constraint: Constraint, technology: bool, width: int) -> Array:
 
 
 def _in_full(packed: Array) -> Array:
+    checkpoint()
     full = unpack(packed)
     return full.reshape(*packed.shape[:-1], full.shape[-1] ** 2)
 

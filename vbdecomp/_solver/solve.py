@@ -183,7 +183,8 @@ def _solved(problem: Problem, progress: Progress) -> Result:
     iterating = progress.seconds - started - setup
     monitor, point, best = attempt.monitor, attempt.point, attempt.monitor.best
     if best is UNMEASURED and limit == Status.time_limit:
-        best = best._replace(objective=problem.offset)
+        no_bound = -math.inf if problem.sense == "min" else math.inf
+        best = best._replace(objective=problem.offset, bound=no_bound)
     finding = diagnosis.finding()
     if finding is None:
         status = diagnosis.status or _status(limit, best, settings.tol)

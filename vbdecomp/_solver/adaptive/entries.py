@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..._kernels import vectors
+from ..._kernels.deadline import checkpoint
 from ..._kernels.sweep import Step
 from ..._kernels.tiles import Buffer, Tiling, column_summary, write_tiles
 from ..._model.checks import Array, Indices
@@ -32,6 +33,9 @@ class Entries:
     factor: Array
     source: Indices
     tables: tuple[Table, ...] = ()
+
+    def __post_init__(self) -> None:
+        checkpoint()  # Every loop of the set-up, over constraints or over groups, comes by here.
 
     @classmethod
     def of_array(cls, array: Array) -> Self:
@@ -89,6 +93,7 @@ class Entries:
 
     def summary(self) -> tuple[Array, Array, Array]:
         """The least value, the greatest value and the mean magnitude of each entry."""
+        checkpoint()
         rows = np.ones((3, len(self)))
         for table, index, columns in self._by_table():
             rows[:, index] = table.summary[:, columns]
@@ -99,6 +104,7 @@ class Entries:
         return self.in_scenarios(np.arange(scenarios))
 
     def in_scenarios(self, scenarios: Indices) -> Array:
+        checkpoint()
         values = np.ones((len(scenarios), len(self)))
         for table, index, columns in self._by_table():
             values[:, index] = table.draws[np.ix_(scenarios, columns)]

@@ -1,7 +1,6 @@
 """The Newton system of the whole problem: groups reduce, the first stage solves, groups recover."""
 
 from collections.abc import Callable
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,7 +73,8 @@ class NewtonSystem:
         self.sign = 1.0 if problem.sense == "min" else -1.0
         first, seconds = with_activities(problem.first, [g.stage for g in problem._groups], seam)
         counts = [1, *(len(group.indices) for group in problem._groups)]
-        forms = list(map(standard_form, [first, *seconds], counts, repeat(self.sign)))
+        stages = zip([first, *seconds], counts, strict=True)
+        forms = [standard_form(stage, count, self.sign, cautious) for stage, count in stages]
         # Agreed, because the two forms of a kernel round differently and the first stage must not.
         is_random = any((form.values.source >= 0).any() for form in forms)
         is_plain = precision is DOUBLE

@@ -16,13 +16,13 @@ from scipy.sparse.linalg import cg
 from ..._kernels.deadline import checkpoint
 from ..._model.checks import Array, Indices
 from ..seam import Seam
-from .standard_form import StandardForm
+from .standard_form import STAND_IN, StandardForm
 
 # The weights in the fit, beside 1 for a coefficient. A side that holds at the origin may be a
 # stand-in for infinity, so it counts for less, and the more so if it is a bound.
 COST_WEIGHT, SIDE_WEIGHT, LOOSE_ROW_SHARE, LOOSE_BOUND_SHARE = 0.1, 0.1, 0.5, 0.25
-# People write numbers from here up for "no limit". Those set the units only if no other side does.
-STAND_IN, STAND_IN_SHARE = 1e9, 1e-3
+# Sides that stand in for infinity set the units only if no other side does.
+STAND_IN_SHARE = 1e-3
 # Misfits beyond this many powers of two are discounted.
 OUTLIER = 3.0
 REFITS = 3

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.deadline import checkpoint
 from ..._kernels.symbolic import ranges
 from ..._model.checks import Array, Indices
 from ..._model.constraints import LMI, Constraint, Linear
@@ -16,12 +15,18 @@ from ..._model.stage import Stage
 from ..._model.symmetric import packed_size
 from .entries import Entries
 
+# People write numbers from here up for "no limit".
+STAND_IN = 1e9
+# One that is this many times the same side in another scenario needs units of its own.
+FAR_APART = 1e4
+
 
 class Sides(NamedTuple):
     """Side i says sign[i] * (range origin[i]) >= rhs[i], or == for the first `equations`.
 
-    The ranges are a stage's variables, then the rows of each `Linear`. Side partial[j] exists
-    only in the scenarios present[:, j]; in the others it is emptied, and holds trivially.
+    The ranges are a stage's variables, then the rows of each `Linear`. Side partial[j] is
+    multiplied by present[k, j] in scenario k. That is zero where the side does not exist, so that
+    it holds trivially, and tiny where it stands in for infinity.
     """
 
     origin: Indices
@@ -71,8 +76,14 @@ class StandardForm:
         return np.cumsum([len(self.linear.origin), *map(packed_size, self.orders)]).tolist()
 
 
-def standard_form(stage: Stage, scenarios: int, sign: float) -> StandardForm:
-    """`sign` turns the costs into those of a minimisation."""
+def standard_form(
+    stage: Stage, scenarios: int, sign: float, shrinks_far: bool = False
+) -> StandardForm:
+    """`sign` turns the costs into those of a minimisation.
+
+    With `shrinks_far`, a side that stands in for infinity in only some scenarios is scaled down in
+    those. That suits it only if it is idle there.
+    """
     size = stage.size
     linears = [item for item in stage.constraints if isinstance(item, Linear)]
     lmis = [item for item in stage.constraints if isinstance(item, LMI) and item.order]
@@ -87,7 +98,7 @@ def standard_form(stage: Stage, scenarios: int, sign: float) -> StandardForm:
     ranged: list[Stage | Linear] = [stage, *linears]
     lower = Entries.joined([Entries.of_array(item.lower) for item in ranged])
     upper = Entries.joined([Entries.of_array(item.upper) for item in ranged])
-    linear = _sorted(_one_sided(lower, upper, scenarios), single, counts)
+    linear = _sorted(_one_sided(lower, upper, scenarios, shrinks_far), single, counts)
     chosen = by_row[ranges(starts[linear.origin], counts[linear.origin])]
     sides = np.repeat(np.arange(len(linear.origin)), counts[linear.origin])
     columns, values = columns[chosen], values[chosen] * linear.sign[sides]
@@ -126,7 +137,6 @@ def _stacked(
     values, top = [Entries.of_array(np.ones(identity))], identity
     constraint: Constraint
     for constraint in constraints:
-        checkpoint()
         for matrix, left in ((constraint._matrix, 0), (constraint._technology, size)):
             if matrix is not None:
                 rows.append(matrix.rows + top)
@@ -136,7 +146,7 @@ def _stacked(
     return np.concatenate(rows), np.concatenate(columns), Entries.joined(values)
 
 
-def _one_sided(lower: Entries, upper: Entries, scenarios: int) -> Sides:
+def _one_sided(lower: Entries, upper: Entries, scenarios: int, shrinks_far: bool) -> Sides:
     """Split each range into an equation, a lower side and an upper side, as far as it has them."""
     (low_least, low_most, _), (up_least, up_most, _) = lower.summary(), upper.summary()
     varies = (low_least != low_most) | (up_least != up_most)
@@ -144,12 +154,20 @@ def _one_sided(lower: Entries, upper: Entries, scenarios: int) -> Sides:
     exists = np.array([equal, np.isfinite(low_most) & ~equal, np.isfinite(up_least) & ~equal])
     # The extremes settle most ranges. The others are looked at scenario by scenario.
     sometimes_infinite = (np.isinf(low_least) & exists[1]) | (np.isinf(up_most) & exists[2])
-    unsettled = np.flatnonzero(sometimes_infinite | (varies & (low_most >= up_least)))
+    sometimes_far = shrinks_far & np.array(
+        [
+            np.zeros_like(equal),
+            (low_least <= -STAND_IN) & (low_least < -FAR_APART * np.abs(low_most)),
+            (up_most >= STAND_IN) & (up_most > FAR_APART * np.abs(up_least)),
+        ]
+    )
+    is_uneven = sometimes_infinite | (sometimes_far & exists).any(axis=0)
+    unsettled = np.flatnonzero(is_uneven | (varies & (low_most >= up_least)))
     low, up = lower[unsettled].dense(scenarios), upper[unsettled].dense(scenarios)
     masks = np.array([low == up, np.isfinite(low) & (low != up), np.isfinite(up) & (low != up)])
     exists[:, unsettled] = masks.any(axis=1)
     partly = np.zeros_like(exists)
-    partly[:, unsettled] = exists[:, unsettled] & ~masks.all(axis=1)
+    partly[:, unsettled] = exists[:, unsettled] & (~masks.all(axis=1) | sometimes_far[:, unsettled])
 
     kind, origin = np.nonzero(exists)
     sign = np.where(kind == 2, -1.0, 1.0)
@@ -158,9 +176,13 @@ def _one_sided(lower: Entries, upper: Entries, scenarios: int) -> Sides:
     present = masks[kind[partial], :, np.searchsorted(unsettled, origin[partial])].T
     if len(partial):
         given = np.where(present, rhs[partial].dense(scenarios), 0.0)
-        room = np.abs(given).max(axis=0)
-        absent = np.where(kind[partial] == 0, 0.0, -np.where(room > 0, room, 1.0))
-        rhs = rhs.replaced(partial, np.where(present, given, absent))
+        is_far = shrinks_far & (given <= -STAND_IN) & (kind[partial] > 0)
+        is_far &= (present & ~is_far).any(axis=0)
+        room = np.abs(given * ~is_far).max(axis=0)
+        room[room == 0] = 1.0
+        absent = np.where(kind[partial] == 0, 0.0, -room)
+        present = present * np.exp2(-np.ceil(np.log2(np.maximum(is_far * -given / room, 1))))
+        rhs = rhs.replaced(partial, np.where(present, present * given, absent))
     return Sides(origin, sign, rhs, int(exists[0].sum()), partial, present)
 
 

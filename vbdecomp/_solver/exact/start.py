@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ..._cones.barriers import LogarithmicBarrier
 from ..._cones.inequalities import Inequalities
+from ..._kernels.deadline import checkpoint
 from ..._model.checks import Array, InputError
 from ..._model.constraints import LMI, Constraint, Linear
 from ..._model.groups import Group
@@ -112,6 +113,7 @@ def _stage(
         matrix = cut(own, 0, at).swapaxes(-1, -2)
         constraints.append(Linear(matrix, technology=technology, lower=-cut(constant, 0, at)))
     for order in filter(None, batch.lmi_orders):
+        checkpoint()
         where = (at, order, order)
         technology = None if linked is None else cut(linked, *where)
         constraints.append(LMI(cut(own, *where), cut(constant, *where), technology=technology))
@@ -157,6 +159,7 @@ def _are_inside(batch: Inequalities, y: Array, x: Array) -> NDArray[np.bool_]:
     at = len(batch.sides)
     inside = np.array(np.isfinite(slack).all(axis=1) & (slack > noise)[:, :at].all(axis=1))
     for order in filter(None, batch.lmi_orders):
+        checkpoint()
         block, blur = (t[:, at : at + order**2].reshape(-1, order, order) for t in (slack, noise))
         # A congruence to a unit diagonal, so that a graded matrix is judged fairly.
         root = np.sqrt(np.abs(np.diagonal(block, axis1=1, axis2=2)))
