@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
+from .._kernels.deadline import working_time
 from .._model.checks import Array, Indices, InputError
 from .._model.problem import Problem
 from .._model.result import Result, Status
@@ -171,11 +172,13 @@ class Decomposition(ConicSolver):
 def _solved(problem: Problem, has_second_order: bool, options: dict[str, Any]) -> Result:
     if not has_second_order or "tol" in options:
         return solve(problem, **options)
+    started = working_time()
     result = solve(problem, tol=SECOND_ORDER_TOLERANCE, **options)
     if result.status != Status.inaccurate:
         return result
     if options.get("time_limit") is not None:
-        options = {**options, "time_limit": max(options["time_limit"] - result.timings.total, 0)}
+        left = options["time_limit"] - (working_time() - started)
+        options = {**options, "time_limit": max(left, 0)}
     usual = solve(problem, **options)
     return usual if usual.status == Status.optimal else result
 
