@@ -19,7 +19,7 @@ class Budget:
         self._room: float = memory.ALWAYS_GRANTED
 
     def take(self, nbytes: float, what: str, advice: str = SMALLER_FILE) -> None:
-        """Raise "`what` would need about ... of memory" if the total no longer fits."""
+        """Raise "`what` would need about ... of memory" unless the total fits."""
         self.used += nbytes
         # The system is asked again only when the total outgrows its last answer.
         if self.used > self._room:

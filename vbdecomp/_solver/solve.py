@@ -2,36 +2,30 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._cones.barriers import BARRIERS, Barrier
 from .._model.checks import InputError
-from .._model.point import Point, scenario_costs, second_duals, second_values
+from .._model.point import scenario_costs, second_duals, second_values
 from .._model.problem import Problem
 from .._model.result import Iteration, Residuals, Result, Status, Timings
 from .._mpi.agreement import part_of_whole, require_same_settings
 from .._mpi.cores import rank_threads
 from .._mpi.teamwork import together
 from .algorithm import Measures, StepRule
+from .attempts import USABLE_ERROR, best_outcome
 from .diagnosis import Diagnosis
 from .footprint import require_room
 from .log import compile_notice
-from .monitor import UNMEASURED, Judge, Monitor, Progress
+from .monitor import UNMEASURED, Monitor, Progress
 from .rules import RULES
 from .seam import Seam
 from .settings import Settings, chosen
 
-# A solve that ends short of the tolerance, but within this error, is `inaccurate`.
-USABLE_ERROR = 1e-4
 # Further from an optimum, a point says too little of where that is to bound its own error.
 LARGEST_QUOTED_ERROR = 1e-3
-# With so small an error, nobody need ask whether there is an optimum.
-NEARLY_OPTIMAL = 1e-4
-# No rule falls back for the sake of a smaller error than this.
-FINEST_RETRIED = 1e-12
 # Residuals are themselves rounded, so a smaller tolerance cannot be confirmed.
 ROUNDING = float(np.finfo(float).eps)
 
@@ -61,9 +55,10 @@ def solve(
     tol
         The largest relative residual and gap of an optimal point.
     max_iterations, time_limit
-        Limits in Newton steps and in seconds. By default the rule sets the first.
+        Limits in Newton steps and in seconds. By default the rule sets the first. The second
+        covers the set-up, but no compilation.
     threads
-        By default, every core that the process and `numba.set_num_threads` allow.
+        By default, every core that the process, its quota and `numba.set_num_threads` allow.
         Ranks on one node divide them. The result does not depend on it.
     verbose
         Print a log to standard error.
@@ -118,70 +113,11 @@ def run(problem: Problem, settings: Settings, seam: Seam) -> Result:
     )
 
 
-class _Attempt(NamedTuple):
-    monitor: Monitor
-    point: Point
-
-    @property
-    def error(self) -> float:
-        return self.monitor.best.lenient_error
-
-    @property
-    def has_stalled(self) -> bool:
-        """Whether it ended for a reason of its own, which another attempt may not meet."""
-        return self.monitor.status in (None, Status.optimal, Status.iteration_limit)
-
-    @property
-    def seems_solvable(self) -> bool:
-        residuals = self.monitor.best.residuals
-        return max(residuals.primal, residuals.dual, residuals.gap) <= NEARLY_OPTIMAL
-
-
-def _attempt(problem: Problem, progress: Progress, rule: StepRule, judge: Judge) -> _Attempt:
-    monitor = Monitor(problem, progress, rule._phase, judge)
-    monitor.follow(replace(progress.settings, rule=rule))
-    return _Attempt(monitor, monitor.best_point())
-
-
-def _best_attempt(
-    problem: Problem, progress: Progress, diagnosis: Diagnosis, first: _Attempt
-) -> _Attempt:
-    """Fall back from rule to rule, until there is an optimum or a proof that there is none."""
-    best, rule, goal = first, progress.settings.rule, max(progress.settings.tol, FINEST_RETRIED)
-    while best.error > goal:
-        if not best.seems_solvable:
-            diagnosis.investigate()
-        fallback = rule._fallback()
-        if fallback is None or diagnosis.status or progress.limit():
-            break
-        diagnosis.watch_anew()
-        try:
-            other = _attempt(problem, progress, fallback, diagnosis.judge)
-        except InputError:  # It does not fit in memory.
-            rule = fallback
-            continue
-        best, rule = min(best, other, key=lambda attempt: attempt.error), fallback
-        if best.monitor.status == Status.optimal and best is other:
-            break
-    if best.error > goal and best.monitor.best.uncertainty > USABLE_ERROR:
-        diagnosis.investigate()
-    return best
-
-
 def _solved(problem: Problem, progress: Progress) -> Result:
     settings, diagnosis = progress.settings, Diagnosis(problem, progress)
     started = progress.seconds
-    first = attempt = _attempt(problem, progress, settings.rule, diagnosis.judge)
-    limit: Status | None = None if first.monitor.status == Status.optimal else first.monitor.status
-    if first.has_stalled and first.error > settings.tol:
-        attempt = _best_attempt(problem, progress, diagnosis, first)
-        ending = attempt.monitor.status
-        limit = progress.limit() or (ending if ending == Status.iteration_limit else None)
-    if attempt.error <= settings.tol:
-        diagnosis.examine_unlikely()
-    setup = first.monitor.setup_seconds
-    iterating = progress.seconds - started - setup
-    monitor, point, best = attempt.monitor, attempt.point, attempt.monitor.best
+    (monitor, point), limit, setup = best_outcome(problem, progress, diagnosis)
+    iterating, best = progress.seconds - started - setup, monitor.best
     if best is UNMEASURED and limit == Status.time_limit:
         no_bound = -math.inf if problem.sense == "min" else math.inf
         best = best._replace(objective=problem.offset, bound=no_bound)

@@ -77,6 +77,7 @@ class NewtonSystem:
         forms = [standard_form(stage, count, self.sign, cautious) for stage, count in stages]
         # Agreed, because the two forms of a kernel round differently and the first stage must not.
         is_random = any((form.values.source >= 0).any() for form in forms)
+        # Extended precision needs only one form of each kernel, and delayed nodes are doubles.
         is_plain = precision is DOUBLE
         may_delay = seam.size == 1 and is_plain and not cautious
         self.controls = Controls(any(seam.gather(is_random)) or not is_plain, may_delay, precision)

@@ -49,15 +49,6 @@ class AdaptiveStep(StepRule):
         return _ExtendedStep()
 
 
-class _CautiousStep(StepRule):
-    """Other units, a start further inside, firmer pivots, no clipping: it fails elsewhere."""
-
-    _phase = "retry"
-
-    def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
-        return AdaptivePath(problem, settings, seam, cautious=True, precision=DOUBLE)
-
-
 class _ExtendedStep(StepRule):
     """Twice the digits, at several times the cost, for Newton systems that doubles cannot solve."""
 
@@ -68,6 +59,15 @@ class _ExtendedStep(StepRule):
 
     def _fallback(self) -> StepRule:
         return _CautiousStep()
+
+
+class _CautiousStep(StepRule):
+    """Other units, a start further inside, firmer pivots, no clipping: it fails elsewhere."""
+
+    _phase = "retry"
+
+    def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
+        return AdaptivePath(problem, settings, seam, cautious=True, precision=DOUBLE)
 
 
 class AdaptivePath:
