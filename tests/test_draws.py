@@ -34,6 +34,20 @@ def test_twisted_draws_get_no_wrong_answer_and_mostly_the_right_one(twist):
     assert outcomes.count("right") >= 24
 
 
+@pytest.mark.parametrize(
+    ("seed", "twist"),
+    [
+        pytest.param(5186, "large_offsets", id="infeasible by a hair, with a ray"),
+        pytest.param(5706, "large_offsets", id="infeasible by a hair"),
+        pytest.param(5648, "parallel_columns", id="a proof that holds but for rounding"),
+        pytest.param(5278, "idle_bounds", id="nearly feasible"),
+    ],
+)
+def test_draws_that_invite_a_false_claim(seed, twist):
+    drawn = draw(seed, twist)
+    assert outcome(drawn, vb.solve(drawn.problem)) != "wrong"
+
+
 @pytest.mark.parametrize("seed", [0, 1, 4, 5])
 @pytest.mark.parametrize("twist", [None, *TWISTS])
 def test_the_error_quoted_at_any_step_holds(twist, seed):

@@ -8,6 +8,8 @@ from .sweep import kernel
 
 # A residual up to this share of its terms may come from rounding the point or the data.
 ROUNDING_LEVEL = 2.0**-52
+# Terms count for that only up to this, in scaled units: any residual is rounding far along a ray.
+MOST_TERMS = 1e3
 
 
 @kernel
@@ -94,12 +96,12 @@ def measure_sides(
         gap += s[i] * z[i]
         drift += residual[i] * z[i]
         effect += abs(residual[i] * z[i])
-        whole = size[i] + abs(b[i])
-        relative = max(abs(residual[i]) / (1.0 + whole), relative)
+        relative = max(abs(residual[i]) / (1.0 + size[i] + abs(b[i])), relative)
         absolute = max(abs(residual[i]), absolute)
         excess = abs(residual[i]) - s[i] if i < linear else abs(residual[i])
         violation = max(excess * unit[i], violation)
-        unexplained = max((excess - ROUNDING_LEVEL * whole) * unit[i], unexplained)
+        rounding = ROUNDING_LEVEL * (min(size[i], MOST_TERMS) + abs(b[i]))
+        unexplained = max((excess - rounding) * unit[i], unexplained)
         largest = max(size[i] * unit[i], largest)
         image = max(abs(residual[i] + b[i]), image)
     add_lanes_to(sums, 0, weight[0] * bound)
@@ -139,7 +141,8 @@ def measure_columns(
         all_terms += size[j] * abs(x[j])
         relative = max(error / (1.0 + size[j]), relative)
         violation = max(error * unit[j], violation)
-        unexplained = max((error - ROUNDING_LEVEL * size[j]) * unit[j], unexplained)
+        rounding = ROUNDING_LEVEL * min(size[j], MOST_TERMS + abs(cost[j]))
+        unexplained = max((error - rounding) * unit[j], unexplained)
         largest = max(size[j] * unit[j], largest)
         image = max(abs(residual[j] + cost[j]), image)
     add_lanes_to(sums, 0, weight[0] * objective)

@@ -15,6 +15,8 @@ LEAST_MARGIN = 1e-9
 SEPARATION = 1e5
 # The solver asks more, since nearly parallel columns may differ only in their twelfth digit.
 LARGEST_OWN_ERROR = 3e-14
+# The least angle is only an estimate.
+ANGLE_SEPARATION = 30.0
 
 
 class Evidence(NamedTuple):
@@ -36,6 +38,10 @@ class Evidence(NamedTuple):
     def is_exact(self) -> bool:
         """Whether it proves its claim, with no error but rounding."""
         return self.proves and self.error <= LARGEST_OWN_ERROR
+
+    def survives(self, angle: float) -> bool:
+        """Whether the margin outweighs the error, once columns at this angle have magnified it."""
+        return self.margin * angle >= ANGLE_SEPARATION * max(self.error, np.finfo(float).eps)
 
 
 def side_terms(duals: Array, lower: Array, upper: Array) -> Array:

@@ -48,6 +48,7 @@ class Measures(NamedTuple):
     the optimum, beside the larger of one and the objective.
     `suspicion` is `infeasible` or `unbounded` when the point looks like a proof of that.
     `supersedes` says that the kept point was given up for this one.
+    `angle` is the least that is known between columns or rows, which magnifies every residual.
     """
 
     objective: float
@@ -58,6 +59,7 @@ class Measures(NamedTuple):
     uncertainty: float
     suspicion: Status | None = None
     supersedes: bool = False
+    angle: float = 1.0
 
 
 class Breakdown(Exception):

@@ -19,7 +19,7 @@ from .._proofs import auxiliary, findings
 from .._proofs.check import violations
 from .._proofs.cleaning import Farkas, cleaned_farkas, cleaned_ray
 from .._proofs.constraint_map import ConstraintMap
-from .._proofs.evidence import farkas_evidence
+from .._proofs.evidence import farkas_evidence, ray_evidence
 from .._proofs.units import Units, natural_units
 from .adaptive import AdaptiveStep
 from .algorithm import Measures, Path
@@ -52,6 +52,7 @@ class Diagnosis:
         self._map: ConstraintMap | None = None
         self._sizes: Units | None = None
         self._suspicions = self._tries = 0
+        self._angle = 1.0
         self._movable: Array | float = 1.0
         self._asked: set[str] = set()
 
@@ -78,6 +79,7 @@ class Diagnosis:
         return Status.unbounded
 
     def judge(self, path: Path, measures: Measures) -> Status | None:
+        self._angle = min(self._angle, measures.angle)
         if not measures.suspicion or self._suspicions >= PATIENCE:
             return None
         self._suspicions += 1
@@ -146,7 +148,8 @@ class Diagnosis:
             conclude(monitor.path, monitor.best)
 
     def _judge_least(self, path: Path, best: Measures) -> None:
-        if not self._judge_violation(path, best, True) and abs(best.objective) <= FEASIBLE:
+        self._judge_violation(path, best, True)
+        if abs(best.objective) <= FEASIBLE and not _is_clear_of_zero(best, 1.0, True):
             self._note_feasible(path, best)
 
     def _judge_last_gain(self, path: Path, best: Measures) -> None:
@@ -185,7 +188,9 @@ class Diagnosis:
 
     def _try_farkas(self, path: Path, sign: float, best: bool = False) -> None:
         _, rows, bounds = self._system.flatten(path.point(best))
-        self._farkas = cleaned_farkas(self._system, self._units, Farkas(sign * rows, sign * bounds))
+        found = cleaned_farkas(self._system, self._units, Farkas(sign * rows, sign * bounds))
+        if found and farkas_evidence(self._system, *found).survives(self._angle):
+            self._farkas = found
 
     def _try_feasible(self, path: Path) -> bool:
         """Without costs the duals may never converge, and a point near the origin needs none."""
@@ -198,7 +203,9 @@ class Diagnosis:
 
     def _try_ray(self, path: Path, best: bool = False) -> None:
         guess = self._system.flatten(path.point(best))[0] * self._movable
-        self._ray = cleaned_ray(self._system, self._units, guess)
+        found = cleaned_ray(self._system, self._units, guess)
+        if found is not None and ray_evidence(self._system, found).survives(self._angle):
+            self._ray = found
 
     def finding(self) -> findings.Finding | None:
         if self._farkas:

@@ -160,7 +160,8 @@ def _status(limit: Status | None, best: Measures, tol: float) -> Status:
 
 def _message(status: Status, best: Measures, tol: float, monitor: Monitor) -> str:
     reached = f"the best point has a relative error of {best.uncertainty:.1e} or less"
-    if best.uncertainty > LARGEST_QUOTED_ERROR:
+    has_stalled = status == Status.numerical_error and monitor.status != Status.optimal
+    if has_stalled or best.uncertainty > LARGEST_QUOTED_ERROR:
         reached = "the best point may be far from an optimum"
     if best.uncertainty == math.inf:
         reached = "no usable point was reached"

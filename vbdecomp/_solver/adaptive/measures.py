@@ -136,17 +136,17 @@ class Judge:
             DOUBLE.rounding / 2 / max(users_unit, cancelled) / ROUNDING_SLACK,
         )
         effect = abs(apart) + sums.primal_effect + sums.dual_effect
+        worst = max(residuals.primal, residuals.dual, *relative, *beside_angles, *beside_data)
         uncertainty = max(
             (EFFECT_SAFETY * effect + DOUBLE.rounding * sums.all_terms) / unit,
-            RESIDUAL_SAFETY * max(*relative.tolist(), *beside_angles.tolist()),
-            float(beside_data.max()),
-            given,
+            RESIDUAL_SAFETY * float(worst),
         )
         errors = max(firm, unit_free), max(firm, unit_free / LENIENCE, blur), uncertainty
         if not np.isfinite(totals).all():
             unit_free, errors = math.inf, (math.inf,) * 3
+        angle = float(self.angles.min())
         return State(
-            Measures(objective, bound, residuals, *errors, _suspicion(sums, peaks)),
+            Measures(objective, bound, residuals, *errors, _suspicion(sums, peaks), angle=angle),
             max(unit_free, given),
             sums.gap,
             sums.gap / unit,
