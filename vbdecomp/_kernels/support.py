@@ -15,6 +15,8 @@ import numba
 OLDEST, FIRST_UNTESTED = (0, 68), (0, 69)
 PRIVATE_NAMES = (
     "numba.core.cgutils:get_or_insert_function",
+    "numba.core.cgutils:pack_array",
+    "numba.core.cgutils:unpack_tuple",
     "numba.core.codegen:get_host_cpu_features",
     "numba.core.codegen:JITCPUCodegen.magic_tuple",
     "numba.core.compiler:CompileResult._rebuild",
@@ -22,6 +24,7 @@ PRIVATE_NAMES = (
     "numba.core.cpu:CPUTargetOptions._nrt",
     "numba.core.cpu:CPUTargetOptions.no_cpython_wrapper",
     "numba.core.event:install_listener",
+    "numba.core.event:register",
     "numba.core.serialize:dumps",
     "numba.core.sigutils:normalize_signature",
     "numba.core.typeconv:Conversion",
