@@ -44,6 +44,11 @@ def as_the_side_of_some_scenarios(far):
     return Problem(Stage([1], lower=0), Stage([0.5], [MEET, cap], lower=0)), 2 + 1 / 3
 
 
+def beside_a_side_that_is_not_loose(far):
+    meet = Linear([[1]], technology=[[1]], lower=[[-far], [2], [4]])
+    return Problem(Stage([1], lower=0), Stage([2], [meet], lower=0)), 2 + 4 / 3
+
+
 def binding_in_one_scenario(far):
     return Problem(Stage([1], lower=0), Stage([[-3 / far], [-3], [0]], upper=[[far], [2], [5]])), -3
 
@@ -59,6 +64,7 @@ def binding_in_one_scenario(far):
         at_a_tiny_cost,
         as_the_bound_of_some_scenarios,
         as_the_side_of_some_scenarios,
+        beside_a_side_that_is_not_loose,
         binding_in_one_scenario,
     ],
 )
@@ -81,3 +87,8 @@ def test_stand_ins_do_not_outvote_a_few_real_capacities(seed, far):
     result = vb.solve(Problem(stage))
     assert result.objective == pytest.approx(linprog(-profit, usage, capacity).fun, rel=1e-6)
     assert {step.phase for step in result.history} == {"main"}
+
+
+@pytest.mark.parametrize("model", [as_the_side_of_some_scenarios, beside_a_side_that_is_not_loose])
+def test_a_stand_in_of_some_scenarios_costs_few_steps(model):
+    assert vb.solve(model(1e15)[0]).iterations <= vb.solve(model(1e20)[0]).iterations + 2

@@ -74,7 +74,7 @@ class NewtonSystem:
         first, seconds = with_activities(problem.first, [g.stage for g in problem._groups], seam)
         counts = [1, *(len(group.indices) for group in problem._groups)]
         stages = zip([first, *seconds], counts, strict=True)
-        forms = [standard_form(stage, count, self.sign, cautious) for stage, count in stages]
+        forms = [standard_form(stage, count, self.sign, not cautious) for stage, count in stages]
         # Agreed, because the two forms of a kernel round differently and the first stage must not.
         is_random = any((form.values.source >= 0).any() for form in forms)
         # Extended precision needs only one form of each kernel, and delayed nodes are doubles.

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._kernels.symbolic import ranges
 from ..._model.checks import Array, Indices
@@ -19,6 +20,10 @@ from .entries import Entries
 STAND_IN = 1e9
 # One that is this many times the same side in another scenario needs units of its own.
 FAR_APART = 1e4
+# A variable's cost is faint where it is this many times less than in another scenario.
+FAINT_COST = 1e7
+
+Mask = NDArray[np.bool_]
 
 
 class Sides(NamedTuple):
@@ -77,12 +82,12 @@ class StandardForm:
 
 
 def standard_form(
-    stage: Stage, scenarios: int, sign: float, shrinks_far: bool = False
+    stage: Stage, scenarios: int, sign: float, shrinks_far: bool = True
 ) -> StandardForm:
     """`sign` turns the costs into those of a minimisation.
 
     With `shrinks_far`, a side that stands in for infinity in only some scenarios is scaled down in
-    those. That suits it only if it is idle there.
+    those, which suits it if it is idle there.
     """
     size = stage.size
     linears = [item for item in stage.constraints if isinstance(item, Linear)]
@@ -98,7 +103,9 @@ def standard_form(
     ranged: list[Stage | Linear] = [stage, *linears]
     lower = Entries.joined([Entries.of_array(item.lower) for item in ranged])
     upper = Entries.joined([Entries.of_array(item.upper) for item in ranged])
-    linear = _sorted(_one_sided(lower, upper, scenarios, shrinks_far), single, counts)
+    may_shrink = np.full(len(lower), shrinks_far)
+    may_shrink[:size] &= ~_has_faint_cost(stage)
+    linear = _sorted(_one_sided(lower, upper, scenarios, may_shrink), single, counts)
     chosen = by_row[ranges(starts[linear.origin], counts[linear.origin])]
     sides = np.repeat(np.arange(len(linear.origin)), counts[linear.origin])
     columns, values = columns[chosen], values[chosen] * linear.sign[sides]
@@ -129,6 +136,14 @@ def standard_form(
     )
 
 
+def _has_faint_cost(stage: Stage) -> Mask:
+    """Whether each variable, in some scenario, has a cost that matters only if it goes far."""
+    if stage.cost.ndim == 1 or stage.lower.ndim == stage.upper.ndim == 1:
+        return np.zeros(stage.size, bool)
+    sizes = np.abs(stage.cost)
+    return ((sizes > 0) & (sizes * FAINT_COST < sizes.max(axis=0))).any(axis=0)
+
+
 def _stacked(
     constraints: list[Linear] | list[LMI], size: int, identity: int
 ) -> tuple[Indices, Indices, Entries]:
@@ -146,7 +161,7 @@ def _stacked(
     return np.concatenate(rows), np.concatenate(columns), Entries.joined(values)
 
 
-def _one_sided(lower: Entries, upper: Entries, scenarios: int, shrinks_far: bool) -> Sides:
+def _one_sided(lower: Entries, upper: Entries, scenarios: int, may_shrink: Mask) -> Sides:
     """Split each range into an equation, a lower side and an upper side, as far as it has them."""
     (low_least, low_most, _), (up_least, up_most, _) = lower.summary(), upper.summary()
     varies = (low_least != low_most) | (up_least != up_most)
@@ -154,7 +169,7 @@ def _one_sided(lower: Entries, upper: Entries, scenarios: int, shrinks_far: bool
     exists = np.array([equal, np.isfinite(low_most) & ~equal, np.isfinite(up_least) & ~equal])
     # The extremes settle most ranges. The others are looked at scenario by scenario.
     sometimes_infinite = (np.isinf(low_least) & exists[1]) | (np.isinf(up_most) & exists[2])
-    sometimes_far = shrinks_far & np.array(
+    sometimes_far = may_shrink & np.array(
         [
             np.zeros_like(equal),
             (low_least <= -STAND_IN) & (low_least < -FAR_APART * np.abs(low_most)),
@@ -176,7 +191,7 @@ def _one_sided(lower: Entries, upper: Entries, scenarios: int, shrinks_far: bool
     present = masks[kind[partial], :, np.searchsorted(unsettled, origin[partial])].T
     if len(partial):
         given = np.where(present, rhs[partial].dense(scenarios), 0.0)
-        is_far = shrinks_far & (given <= -STAND_IN) & (kind[partial] > 0)
+        is_far = may_shrink[origin[partial]] & (given <= -STAND_IN) & (kind[partial] > 0)
         is_far &= (present & ~is_far).any(axis=0)
         room = np.abs(given * ~is_far).max(axis=0)
         room[room == 0] = 1.0
