@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 # Modelling tools write "no bound" as 1e20 or 1e30.
 INFINITE_SIDE = 1e20

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._model.checks import Array, InputError, real_array
+from .._model.checks import Array, InputError, Mask, real_array
 from .._model.problem import Problem
 from .._model.result import Duals, Residuals, Result, Status
 from .._solver.seam import Seam
-from .cleaning import Mask
 from .constraint_map import ConstraintMap, Part, diagonal_roots, outer, ratio
 from .evidence import (
     Evidence,
@@ -29,6 +28,8 @@ UNIT_SLACK = 100.0
 DATA_SLACK = 100.0
 # Rounding excuses nothing in terms this many times the costs, or the variables: no digit is left.
 LARGEST_TERMS = 3e14
+# Nothing cancels in a column whose bound takes more than this share of its terms.
+BOUND_SHARE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -157,7 +158,9 @@ def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
     primal, natural, beside_sides = violations(system, x)
     # Where rows cancel in a column so far that rounding rivals the costs, it could hide anything.
     is_legible = sizes <= LARGEST_TERMS * max(scale, system.largest(np.abs(system.cost)))
-    beside_costs = _beside_costs(system, left, sizes, is_legible | (np.abs(bounds) > sizes / 1e3))
+    beside_costs = _beside_costs(
+        system, left, sizes, is_legible | (np.abs(bounds) > sizes * BOUND_SHARE)
+    )
     residuals = Residuals(
         primal, float(dual_error / max(1.0, dual_size)), float(abs(objective - bound) / scale)
     )

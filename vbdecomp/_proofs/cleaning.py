@@ -9,9 +9,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._model.checks import Array
+from .._model.checks import Array, Mask
 from .constraint_map import ConstraintMap, diagonal_roots, outer, ratio
 from .evidence import (
     envelope,
@@ -32,8 +31,6 @@ GRADIENT_STEPS = 100
 TIGHT = 1e-6
 # An entry that one round shrinks to this share of itself is on its way to zero.
 VANISHING = 1e-3
-
-Mask = NDArray[np.bool_]
 
 
 class Farkas(NamedTuple):

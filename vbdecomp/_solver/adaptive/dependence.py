@@ -8,9 +8,8 @@ every pair that can cancel, and any combination of the densest free ones, in a s
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._model.checks import Array, Indices
+from ..._model.checks import Array, Indices, Mask
 from .scaling import Scales
 from .standard_form import StandardForm
 
@@ -27,8 +26,6 @@ SAME = 1e-14
 LARGE_COEFFICIENT, VISIBLE_DIFFERENCE = 1e5, 1e-4
 # Scaling leaves a smaller coefficient than this only in a bound that stands in for infinity.
 FAINT_BOUND = 1e-3
-
-Mask = NDArray[np.bool_]
 
 
 class _Vectors(NamedTuple):

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._kernels.symbolic import ranges
-from ..._model.checks import Array, Indices
+from ..._model.checks import Array, Indices, Mask
 from ..._model.constraints import LMI, Constraint, Linear
 from ..._model.stage import Stage
 from ..._model.symmetric import packed_size
@@ -22,8 +21,6 @@ STAND_IN = 1e9
 FAR_APART = 1e4
 # A variable's cost is faint where it is this many times less than in another scenario.
 FAINT_COST = 1e7
-
-Mask = NDArray[np.bool_]
 
 
 class Sides(NamedTuple):
