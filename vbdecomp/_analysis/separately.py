@@ -7,16 +7,13 @@ scenario is confirmed from its own duals, and those that are not are diagnosed o
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._model.checks import Array
+from .._model.checks import Array, Mask
 from .._model.result import Result, Status
 from .._model.stage import Stage
 from .batch import Batch, dual_objectives, dual_residuals
 from .solving import Solver, has_point, progress
 from .violations import LENIENCE
-
-Mask = NDArray[np.bool_]
 
 # A scenario's gap may be this many times the tolerance, which holds for the mean.
 SPREAD = 10.0
