@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import vbdecomp as vb
-from vbdecomp._model.checks import Array, Indices
+from vbdecomp._base.arrays import Array, Indices
 from vbdecomp._model.matrix import ScenarioMatrix
 from vbdecomp._model.symmetric import multiplicity
 

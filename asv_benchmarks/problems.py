@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from scipy.optimize import brentq
 
 import vbdecomp as vb
-from vbdecomp._model.checks import Array
+from vbdecomp._base.arrays import Array
 
 UNIT_COST, UNIT_PRICE = 1.0, 3.0
 

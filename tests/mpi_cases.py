@@ -15,11 +15,12 @@ import numpy as np
 import vbdecomp as vb
 from asv_benchmarks import on_ranks, problems
 from tests import analysis_cases
-from tests import test_certificates as unsolvable
-from tests import test_near_dependence as fits
 from tests.draws import draw
-from vbdecomp._mpi.teamwork import together
-from vbdecomp._solver import solve as driver
+from tests.solver import test_certificates as unsolvable
+from tests.solver import test_near_dependence as fits
+from vbdecomp._base.mpi.teamwork import together
+from vbdecomp._solver import driver
+from vbdecomp._solver import solve as entry
 from vbdecomp._solver.adaptive.newton import NewtonSystem
 
 RANKS = 4
@@ -111,7 +112,7 @@ def reductions(comm):
 
 
 def threads_used(comm, **options):
-    with patch.object(driver, "run", lambda problem, settings, seam: settings.threads):
+    with patch.object(entry, "run", lambda problem, settings, seam: settings.threads):
         return solved(PROBLEMS["slp"](), comm, **options)
 
 

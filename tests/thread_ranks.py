@@ -7,10 +7,10 @@ from copy import deepcopy
 import numpy as np
 
 import vbdecomp as vb
+from vbdecomp._base.seam import Seam
 from vbdecomp._model.groups import Group
-from vbdecomp._solver.seam import Seam
+from vbdecomp._solver.driver import run
 from vbdecomp._solver.settings import Settings
-from vbdecomp._solver.solve import run
 
 
 class ThreadSeam(Seam):

@@ -10,19 +10,19 @@ from ._analysis.plots import plot_convergence, plot_costs, plot_frontier, plot_s
 from ._analysis.risk import with_cvar
 from ._analysis.sampling import saa, smps_sampler
 from ._analysis.solution_file import write_solution
+from ._base.errors import InputError
 from ._cones.barriers import Barrier, HybridBarrier, LogarithmicBarrier, VolumetricBarrier
-from ._cvxpy import cvxpy_solver
+from ._form.proofs.check import check
 from ._formats.sdpa import read_sdpa
 from ._formats.smps import read_smps
-from ._model.checks import InputError
+from ._interop.cvxpy import cvxpy_solver
 from ._model.constraints import LMI, Linear
 from ._model.forms import ssdp, ssdp_dual, ssdp_primal
 from ._model.problem import Problem
 from ._model.result import Result, Status
 from ._model.stage import Stage
-from ._proofs.check import check
-from ._solver.exact.eta import eta
-from ._solver.exact.rules import LongStep, ShortStep
+from ._solver.paper.eta import eta
+from ._solver.paper.rules import LongStep, ShortStep
 from ._solver.solve import solve
 
 __version__ = "0.1.0"

@@ -7,7 +7,7 @@ from typing import Any
 import scipy.sparse as sp
 
 import vbdecomp as vb
-from vbdecomp._model.checks import Array
+from vbdecomp._base.arrays import Array
 
 from ..extensive import Answer, Clock, ExtensiveForm, extensive_form
 

@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import vbdecomp as vb
-from vbdecomp._model.checks import Array
+from vbdecomp._base.arrays import Array
 from vbdecomp._model.groups import Group
 
 from ..extensive import Answer, Clock, ExtensiveForm, extensive_form, sign_of

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._model.checks import Array, Indices
+from .._base.arrays import Array, Indices
 from .._model.constraints import LMI, Constraint, Linear
 from .._model.matrix import ScenarioMatrix
 from .._model.problem import Problem

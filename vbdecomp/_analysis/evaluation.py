@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._model.checks import Array, InputError, frozen, real_array, require_finite
+from .._base.arrays import Array, frozen
+from .._base.errors import InputError
+from .._base.mpi.teamwork import together
+from .._base.seam import Seam
+from .._model.checks import real_array, require_finite
 from .._model.constraints import LMI
 from .._model.problem import Problem
 from .._model.result import Status
 from .._model.stage import counted
-from .._mpi.agreement import digest, part_of_whole, require_same
-from .._mpi.teamwork import together
-from .._solver.seam import Seam
+from .._solver.agreement import digest, part_of_whole, require_same
 from .batch import Batch
 from .risk import tail_across, weighted_tail
 from .separately import Optima

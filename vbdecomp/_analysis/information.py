@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._model.checks import Array, InputError
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._base.seam import Seam
 from .._model.problem import Problem
 from .._model.result import Status
-from .._solver.seam import Seam
 from .batch import NO_STAGE, Batch
 from .evaluation import evaluation_of, summarised
 from .separately import Optima

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._model.checks import InputError
+from .._base.errors import InputError
+from .._base.seam import Seam
 from .._model.problem import Problem
 from .._model.result import Result
-from .._solver.seam import Seam
 from .evaluation import Evaluation, evaluation_of
 from .legends import draw_legend, label_verbatim
 from .risk import checked_share, with_cvar

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._model.checks import Array, InputError
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._base.seam import Seam, from_ordinals, ordinals
 from .._model.constraints import Constraint, Linear
 from .._model.groups import Group
 from .._model.problem import Problem
 from .._model.stage import Stage
-from .._solver.seam import Seam, from_ordinals, ordinals
 from .solving import require_problem, sign_of
 from .transforms import joined, widened
 

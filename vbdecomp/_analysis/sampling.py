@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._base.mpi.teamwork import together
+from .._base.seam import Seam
 from .._formats.smps import load_smps
 from .._formats.smps.model import SmpsModel
 from .._formats.text import PathLike
-from .._model.checks import Array, InputError
 from .._model.problem import Problem
 from .._model.result import Status
-from .._mpi.agreement import require_same
-from .._mpi.teamwork import together
-from .._solver.seam import Seam
+from .._solver.agreement import require_same
 from .evaluation import evaluation_of
 from .separately import batch_size
 from .solving import Solver, has_point, progress, quietly, require_problem

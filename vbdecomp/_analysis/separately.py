@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._model.checks import Array, Mask
+from .._base.arrays import Array, Mask
 from .._model.result import Result, Status
 from .._model.stage import Stage
 from .batch import Batch, dual_objectives, dual_residuals

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from .._base.arrays import Array
+from .._base.errors import InputError
 from .._formats.smps.paths import EXTENSIONS
 from .._formats.text import PathLike, checked_path
-from .._model.checks import Array, InputError
 from .._model.constraints import LMI
 from .._model.problem import Problem
 from .._model.result import Duals, Result

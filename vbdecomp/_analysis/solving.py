@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
-from .._model.checks import InputError
+from .._base.errors import InputError
+from .._base.mpi.cores import rank_threads
+from .._base.seam import Seam
 from .._model.problem import Problem
 from .._model.result import Result, Status
-from .._mpi.cores import rank_threads
-from .._solver.seam import Seam
 from .._solver.solve import solve
 
 Item = TypeVar("Item")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.checks import Array
+from .._base.arrays import Array
 from .._model.constraints import LMI, Constraint, Linear
 from .._model.matrix import ScenarioMatrix
 from .._model.stage import Stage

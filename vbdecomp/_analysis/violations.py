@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._model.checks import Array
+from .._base.arrays import Array
+from .._base.seam import Seam
+from .._form.conic import standard_form
+from .._form.scaling import choose_scales
 from .._model.constraints import LMI, Constraint
 from .._model.stage import Stage
 from .._model.symmetric import unpack
-from .._solver.adaptive.scaling import choose_scales
-from .._solver.adaptive.standard_form import standard_form
-from .._solver.seam import Seam
 
 # `solve` may call a point optimal whose relative violations are this many times its tolerance.
 LENIENCE = 100.0

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from .._model.checks import InputError
+from .._base.errors import InputError
 
 # As many as Linux follows.
 MOST_LINKS = 40

@@ -17,8 +17,8 @@ from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._model.checks import InputError
-from .._mpi.teamwork import together, world
+from .._base.errors import InputError
+from .._base.mpi.teamwork import together, world
 from . import info, saa, solve, value
 from .output import Exit, tell
 

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._model.checks import Array, InputError
+from .._base.arrays import Array
+from .._base.errors import InputError
 from .._model.stage import Stage
 
 LISTED_VARIABLES = 25

@@ -17,8 +17,8 @@ import vbdecomp as vb
 
 from .._analysis.solution_file import checked_destination
 from .._analysis.writing import is_stream, own_descriptor, starts_a_file
-from .._mpi.agreement import AS_WRITTEN
-from .._solver.seam import Seam
+from .._base.seam import Seam
+from .._solver.agreement import AS_WRITTEN
 from . import options
 from .output import Exit, aligned, decision_lines, named_values, print_json, print_lines
 

@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.arrays import Array
+from .._base.errors import InputError
 from .._kernels.sweep import Sweep
-from .._model.checks import Array, InputError, real_array, require_finite
+from .._model.checks import real_array, require_finite
 from .._model.stage import Stage
-from .exact import ExactOracle, ranks
+from .derivatives import ExactOracle, ranks
 from .inequalities import inequalities_of
 
 

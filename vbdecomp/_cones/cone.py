@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.arrays import Array, Indices
 from .._kernels import vectors
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer
-from .._model.checks import Array, Indices
 
 
 class Variables(NamedTuple):

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.arrays import Array, Indices
 from .._kernels import diagonal
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer
-from .._model.checks import Array, Indices
 from .cone import Cone, Target, Variables
 
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.arrays import Array, Indices
+from .._base.deadline import checkpoint
+from .._base.memory import require_memory
 from .._kernels import exact_diagonal, exact_semidefinite
-from .._kernels.deadline import checkpoint
 from .._kernels.lanes import WIDTH
-from .._model.checks import Array, Indices
 from .._model.constraints import LMI, Constraint, Linear
-from .._model.memory import require_memory
 from .._model.result import Duals
 from .._model.stage import Stage
 from .._model.symmetric import unpack

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base.arrays import Array, Indices
 from .._kernels import semidefinite
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer, Tiling
-from .._model.checks import Array, Indices
 from .._model.symmetric import multiplicity, packed_size
 from .cone import Cone, Pace, Target, Variables
 

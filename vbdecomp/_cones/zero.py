@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._kernels import vectors
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer
-from .._model.checks import Array
 from .cone import Cone, Target, Variables
 
 _ONE, _MINUS_ONE = np.ones(1), -np.ones(1)

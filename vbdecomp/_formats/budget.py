@@ -2,7 +2,7 @@
 
 import math
 
-from .._model import memory
+from .._base import memory
 
 SMALLER_FILE = "use a smaller file, or a machine with more"
 

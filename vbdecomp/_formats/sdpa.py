@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._model.checks import INFINITE_SIDE, Array, Indices, InputError
+from .._base.arrays import Array, Indices
+from .._base.errors import InputError
+from .._model.checks import INFINITE_SIDE
 from .._model.constraints import LMI, Constraint, Linear
 from .._model.matrix import ScenarioMatrix
 from .._model.problem import Problem

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .._model.checks import InputError
+from .._base.errors import InputError
 from .budget import Budget
 
 PathLike = str | os.PathLike[str]

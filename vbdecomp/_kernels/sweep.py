@@ -18,8 +18,8 @@ from llvmlite import ir
 from numba import prange, types
 from numba.extending import intrinsic
 
+from .._base.deadline import checkpoint
 from .compiler import compiled, compiled_on_pointers, compiled_parallel
-from .deadline import checkpoint
 from .lanes import prefetch, with_limbs
 from .tiles import ALIGNMENT, Buffer, Tiling
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .deadline import checkpoint
+from .._base.deadline import checkpoint
 from .exact_fill import exact_fill_order
 from .ordering import DEFERRED, READY, WAITING, minimum_fill_order, postorder, walk_factor
 from .panels import ENTRY_COST, merge_columns

@@ -5,23 +5,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
+from .._base.arrays import Array, frozen
+from .._base.errors import InputError
 
 # Modelling tools write "no bound" as 1e20 or 1e30.
 INFINITE_SIDE = 1e20
-
-
-class InputError(ValueError):
-    """A problem, a file or an option is not valid. The message names the cause."""
-
-
-def frozen(array: NDArray[Any]) -> NDArray[Any]:
-    array.flags.writeable = False
-    return array
 
 
 def real_array(value: Any, name: str) -> Array:

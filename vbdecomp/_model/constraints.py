@@ -1,18 +1,58 @@
 """The two kinds of constraint: linear rows and linear matrix inequalities."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Indices, InputError, checked_names, common_count, count_of, frozen, sides
+from .._base.arrays import Array, Indices, frozen
+from .._base.errors import InputError
+from .._base.memory import require_memory
+from .checks import checked_names, common_count, count_of, sides
 from .matrix import ScenarioMatrix, checked_matrix
-from .memory import require_memory
+from .shapes import Diagonal, Semidefinite, Shape
 from .symmetric import checked_coefficients, checked_symmetric, order_of, packed_size, unpack
 
 
-class Linear:
+class Sides(NamedTuple):
+    """``sign * lower <= rows <= sign * upper``, each of shape (rows,) or (K, rows).
+
+    The sign spares a cone a negated copy of its constant.
+    """
+
+    lower: Array
+    upper: Array
+    sign: float = 1.0
+
+
+class BaseConstraint(ABC):
+    """Rows ``_technology @ u + _matrix @ v`` whose excess over their lower sides is in a cone."""
+
+    _matrix: ScenarioMatrix
+    _technology: ScenarioMatrix | None
+
+    @property
+    @abstractmethod
+    def _shape(self) -> Shape:
+        """The cone."""
+
+    @property
+    @abstractmethod
+    def _sides(self) -> Sides:
+        """Only an entrywise cone has finite upper sides."""
+
+    @abstractmethod
+    def _counts(self) -> dict[str, int | None]:
+        """The number of scenarios in each argument, by its name; None where it is shared."""
+
+    @abstractmethod
+    def _take(self, scenarios: Indices | slice) -> "BaseConstraint":
+        """The same constraint with only these scenarios."""
+
+
+class Linear(BaseConstraint):
     """The rows ``lower <= technology @ u + matrix @ v <= upper``.
 
     u is the first stage and v the stage's own variables. Equal sides make an equation.
@@ -51,6 +91,14 @@ class Linear:
         self.names = checked_names(names, self.size, "Linear names")
         common_count(self._counts())
 
+    @property
+    def _shape(self) -> Shape:
+        return Diagonal(self.size)
+
+    @property
+    def _sides(self) -> Sides:
+        return Sides(self.lower, self.upper)
+
     def _counts(self) -> dict[str, int | None]:
         return {
             "Linear matrix": self._matrix.scenarios,
@@ -72,7 +120,7 @@ class Linear:
         return f"Linear({self.size} rows, {self._matrix.shape[1]} variables)"
 
 
-class LMI:
+class LMI(BaseConstraint):
     """``sum u[i] technology[i] + sum v[j] matrices[j] + constant`` is positive semidefinite.
 
     Parameters
@@ -120,6 +168,14 @@ class LMI:
         self._constant = frozen(np.zeros(packed_size(self.order)) if packed is None else packed)
         self.name = None if name is None else str(name)
         common_count(self._counts())
+
+    @property
+    def _shape(self) -> Shape:
+        return Semidefinite(self.order)
+
+    @property
+    def _sides(self) -> Sides:
+        return Sides(self._constant, np.full(packed_size(self.order), -np.inf), sign=-1.0)
 
     def _counts(self) -> dict[str, int | None]:
         return {

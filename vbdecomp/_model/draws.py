@@ -5,8 +5,8 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from .checks import Array
-from .memory import require_memory
+from .._base.arrays import Array
+from .._base.memory import require_memory
 
 
 class SparseDraws:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Array, InputError, real_array, require_finite, require_rank
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .checks import real_array, require_finite, require_rank
 from .constraints import LMI, Linear
 from .matrix import ScenarioMatrix
 from .problem import Problem

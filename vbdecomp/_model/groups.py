@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .checks import Array, Indices
+from .._base.arrays import Array, Indices
 from .constraints import LMI, Constraint, Linear
 from .matrix import ScenarioMatrix
 from .stage import Stage

@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from .checks import Array, Indices, InputError, real_array, require_finite, require_rank
+from .._base.arrays import Array, Indices
+from .._base.errors import InputError
+from .checks import real_array, require_finite, require_rank
 from .draws import Draws, FilledOnReading, SparseDraws
 from .sparse_input import Triplet, holds_sparse, sparse_triplet, unstacked
 

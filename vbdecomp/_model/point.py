@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .checks import Array
+from .._base.arrays import Array
 from .constraints import Linear
 from .problem import Problem
 from .result import Duals

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Array, InputError, checked_names, frozen, is_ordered, real_array
+from .._base.arrays import Array, frozen
+from .._base.errors import InputError
+from .checks import checked_names, is_ordered, real_array
 from .constraints import Linear
 from .groups import Group, group_by_shape
 from .stage import Stage, counted

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from .checks import Array
+from .._base.arrays import Array
 
 
 class Status(StrEnum):

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .checks import Array, Indices, InputError, real_array
+from .._base.arrays import Array, Indices
+from .._base.errors import InputError
+from .checks import real_array
 
 # Rows, columns and values.
 Triplet = tuple[Indices, Indices, Array]

@@ -5,13 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.arrays import Indices, frozen
+from .._base.errors import InputError
 from .checks import (
-    Indices,
-    InputError,
     checked_names,
     common_count,
     count_of,
-    frozen,
     is_ordered,
     real_array,
     require_finite,

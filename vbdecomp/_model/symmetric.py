@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .checks import Array, InputError, real_array, require_finite, require_rank
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .checks import real_array, require_finite, require_rank
 from .matrix import ScenarioMatrix
 from .sparse_input import holds_sparse, is_list, sparse_triplet, unstacked
 

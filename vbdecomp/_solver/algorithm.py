@@ -1,19 +1,12 @@
 """Algorithm 1 of the paper, and all that it asks of a step rule."""
 
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from .._model.point import Point
-from .._model.problem import Problem
 from .._model.result import Residuals, Status
-from .seam import Seam
-
-if TYPE_CHECKING:
-    from .monitor import Monitor
-    from .settings import Settings
 
 
-def algorithm_1(path: "Path", monitor: "Monitor") -> None:
+def algorithm_1(path: "Path", monitor: "Watcher") -> None:
     """Follow the central path until the monitor has seen enough."""
     mu = path.start()
     step = path.newton_step(mu)  # (12) in every scenario, then dy and delta
@@ -100,16 +93,11 @@ class Path(Protocol):
         """The current point, or the kept one, which ends the path. Works even if `start` failed."""
 
 
-class StepRule(ABC):
-    """How Algorithm 1 chooses gamma, beta, theta and its Newton matrix."""
+class Watcher(Protocol):
+    """Records the steps, and says when to stop."""
 
-    # What the history calls its steps.
-    _phase = "main"
+    def stops_at(self, path: Path) -> bool:
+        """Judge the current point."""
 
-    @abstractmethod
-    def _path(self, problem: Problem, settings: "Settings", seam: Seam) -> Path:
-        """Prepare to solve one problem."""
-
-    def _fallback(self) -> "StepRule | None":
-        """What to try if this rule breaks down on a problem that seems to have an optimum."""
-        return None
+    def stops_after(self, path: Path, step: NewtonStep, theta: float) -> bool:
+        """Record a Newton step, then judge the point that it reached."""

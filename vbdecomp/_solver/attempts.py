@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from .._model.checks import InputError
+from .._base.errors import InputError
 from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Status
-from .algorithm import StepRule
 from .diagnosis import Diagnosis
 from .monitor import Monitor, Progress
+from .settings import StepRule
 
 # A solve that ends short of the tolerance, but within this error, is `inaccurate`. With so small
 # an error, nobody need ask whether there is an optimum.

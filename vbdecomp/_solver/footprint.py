@@ -4,12 +4,12 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from .._model.checks import InputError
+from .._base.errors import InputError
+from .._base.memory import ALWAYS_GRANTED, require_memory
+from .._base.seam import Seam
 from .._model.constraints import LMI
-from .._model.memory import ALWAYS_GRANTED, require_memory
 from .._model.problem import Problem
 from .._model.stage import Stage, counted
-from .seam import Seam
 
 # Bytes, all well below what a solve takes, so that no problem that fits is refused.
 PER_VARIABLE, PER_ROW = 32, 32

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.deadline import OutOfTime, checkpoint, ending_at, working_time
+from .._base.deadline import OutOfTime, checkpoint, ending_at, working_time
+from .._base.seam import Seam
 from .._model.point import Point, zero_point
 from .._model.problem import Problem
 from .._model.result import Iteration, Residuals, Status
 from .algorithm import Breakdown, Halt, Measures, NewtonStep, Path, algorithm_1
 from .log import Log
-from .seam import Seam
 from .settings import Settings
 
 UNMEASURED = Measures(math.nan, math.nan, Residuals(*[math.inf] * 3), math.inf, math.inf, math.inf)

@@ -1,20 +1,33 @@
 """The options of a solve, checked."""
 
-import math
-import os
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-import numba
-
+from .._base.errors import InputError
+from .._base.seam import Seam
 from .._cones.barriers import Barrier
 from .._kernels import compiler
-from .._model.checks import InputError
-from .._model.control_groups import cpu_quotas
+from .._model.problem import Problem
 from .._model.result import Iteration
-from .algorithm import StepRule
+from .algorithm import Path
+
+
+class StepRule(ABC):
+    """How Algorithm 1 chooses gamma, beta, theta and its Newton matrix."""
+
+    # What the history calls its steps.
+    _phase = "main"
+
+    @abstractmethod
+    def _path(self, problem: Problem, settings: "Settings", seam: Seam) -> Path:
+        """Prepare to solve one problem."""
+
+    def _fallback(self) -> "StepRule | None":
+        """What to try if this rule breaks down on a problem that seems to have an optimum."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -58,24 +71,3 @@ def chosen(value: Any, name: str, by_name: dict[str, Any], kind: type) -> Any:
         return by_name[value]()
     names = ", ".join(map(repr, by_name))
     raise InputError(f"{name}: expected {names} or a {kind.__name__} object; got {value!r}")
-
-
-def usable_threads(threads: Any) -> int:
-    """As many as were asked for, up to the size of Numba's pool; by default, all that may run."""
-    if threads is not None and not (_is_a(threads, Integral) and threads >= 1):
-        raise InputError(f"threads: expected a whole number from 1, got {threads!r}")
-    return int(min(threads or _default_threads(), numba.config.NUMBA_NUM_THREADS))
-
-
-def _default_threads() -> int:
-    cores = numba.config.NUMBA_NUM_THREADS
-    if hasattr(os, "sched_getaffinity"):
-        cores = len(os.sched_getaffinity(0))
-    # Rounded up, so that all of a quota such as 1.5 cores can be used.
-    cores = min([cores, *(math.ceil(quota.cores) for quota in cpu_quotas())])
-    try:
-        numba.threading_layer()
-    except ValueError:
-        # No pool yet, so nobody has set its number of threads, and asking would start it.
-        return cores
-    return min(cores, numba.get_num_threads())

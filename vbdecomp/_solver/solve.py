@@ -1,33 +1,21 @@
-"""The public entry point: check the options, run Algorithm 1, and report."""
+"""The public entry point: check the options, and solve on every rank."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
+from .._base.errors import InputError
+from .._base.mpi.cores import rank_threads
+from .._base.mpi.teamwork import together
 from .._cones.barriers import BARRIERS, Barrier
-from .._model.checks import InputError
-from .._model.point import scenario_costs, second_duals, second_values
 from .._model.problem import Problem
-from .._model.result import Iteration, Residuals, Result, Status, Timings
-from .._mpi.agreement import part_of_whole, require_same_settings
-from .._mpi.cores import rank_threads
-from .._mpi.teamwork import together
-from .algorithm import Measures, StepRule
-from .attempts import USABLE_ERROR, best_outcome
-from .diagnosis import Diagnosis
-from .footprint import require_room
-from .log import compile_notice
-from .monitor import UNMEASURED, Monitor, Progress
-from .rules import RULES
-from .seam import Seam
-from .settings import Settings, chosen
+from .._model.result import Iteration, Result
+from .adaptive import AdaptiveStep
+from .agreement import part_of_whole, require_same_settings
+from .driver import run
+from .paper.rules import LongStep, ShortStep
+from .settings import Settings, StepRule, chosen
 
-# Further from an optimum, a point says too little of where that is to bound its own error.
-LARGEST_QUOTED_ERROR = 1e-3
-# Residuals are themselves rounded, so a smaller tolerance cannot be confirmed.
-ROUNDING = float(np.finfo(float).eps)
+RULES: dict[str, type[StepRule]] = {"adaptive": AdaptiveStep, "long": LongStep, "short": ShortStep}
 
 
 def solve(
@@ -90,93 +78,3 @@ def solve(
         )
         require_same_settings(settings, seam)
         return run(part_of_whole(problem, share, seam), settings, seam)
-
-
-def run(problem: Problem, settings: Settings, seam: Seam) -> Result:
-    """Solve with checked settings. `problem` holds this process's scenarios."""
-    progress = Progress(settings, seam)
-    require_room(problem, seam)
-    progress.log.line(repr(problem) + (f" on rank 0 of {seam.size}" if seam.size > 1 else ""))
-    notice = compile_notice(settings.verbose and seam.rank == 0)
-    try:
-        # Overflow and NaN are how a breakdown shows; the path looks for them itself.
-        with notice, progress.catching_ctrl_c(), np.errstate(all="ignore"):
-            result = _solved(problem, progress)
-    except MemoryError as error:
-        reason = f" ({error})" if str(error) else ""
-    else:
-        progress.log.line(result.message)
-        return result
-    # Raised out here, so that no traceback keeps the solver's arrays alive.
-    raise InputError(
-        f"problem: there is not enough memory to solve it{reason}; use fewer or smaller scenarios"
-    )
-
-
-def _solved(problem: Problem, progress: Progress) -> Result:
-    settings, diagnosis = progress.settings, Diagnosis(problem, progress)
-    started = progress.seconds
-    (monitor, point), limit, setup = best_outcome(problem, progress, diagnosis)
-    iterating, best = progress.seconds - started - setup, monitor.best
-    if best is UNMEASURED and limit == Status.time_limit:
-        no_bound = -math.inf if problem.sense == "min" else math.inf
-        best = best._replace(objective=problem.offset, bound=no_bound)
-    finding = diagnosis.finding()
-    if finding is None:
-        status = diagnosis.status or _status(limit, best, settings.tol)
-        message = _message(status, best, settings.tol, monitor)
-        message += "" if status == Status.optimal else diagnosis.remark()
-    else:
-        status, message = finding.status, finding.message
-        value = math.inf if (status == Status.infeasible) == (problem.sense == "min") else -math.inf
-        best = best._replace(objective=value, bound=value)
-        if status == Status.unbounded:
-            point, residual = diagnosis.feasible_point()
-            best = best._replace(residuals=Residuals(residual, math.inf, math.inf))
-    return Result(
-        status=status,
-        message=message,
-        objective=best.objective,
-        bound=best.bound,
-        first_stage=point.first.values,
-        second_stage=second_values(problem, point),
-        iterations=len(progress.history),
-        history=tuple(progress.history),
-        first_duals=point.first.duals,
-        second_duals=second_duals(problem, point),
-        scenario_costs=scenario_costs(problem, point),
-        residuals=best.residuals,
-        timings=Timings(setup, iterating, progress.seconds),
-        certificate=finding.certificate if finding else None,
-    )
-
-
-def _status(limit: Status | None, best: Measures, tol: float) -> Status:
-    if best.lenient_error <= tol:
-        return Status.optimal if tol >= ROUNDING else Status.inaccurate
-    is_usable = best.uncertainty <= USABLE_ERROR
-    return limit or (Status.inaccurate if is_usable else Status.numerical_error)
-
-
-def _message(status: Status, best: Measures, tol: float, monitor: Monitor) -> str:
-    reached = f"the best point has a relative error of {best.uncertainty:.1e} or less"
-    has_stalled = status == Status.numerical_error and monitor.status != Status.optimal
-    if has_stalled or best.uncertainty > LARGEST_QUOTED_ERROR:
-        reached = "the best point may be far from an optimum"
-    if best.uncertainty == math.inf:
-        reached = "no usable point was reached"
-    trouble = monitor.trouble or "the iterates grew without end"
-    if best.lenient_error <= tol:
-        trouble = "double precision cannot confirm so small an error"
-    elif monitor.status == Status.optimal:
-        trouble = "the solution's terms cancel in more digits than double precision can spare"
-    return {
-        Status.optimal: f"Optimal: the residuals and the gap are within {tol:g}.",
-        Status.inaccurate: f"Stopped short of tol={tol:g} because {trouble}; {reached}, "
-        "so use it if that is enough, or ask for a larger tol.",
-        Status.numerical_error: f"Failed because {trouble}; {reached}, so look for extreme "
-        "coefficients, or try another barrier.",
-        Status.iteration_limit: f"Reached the iteration limit; {reached}, so raise max_iterations.",
-        Status.time_limit: f"Reached the time limit; {reached}, so raise time_limit.",
-        Status.interrupted: f"Interrupted; {reached}.",
-    }[status]

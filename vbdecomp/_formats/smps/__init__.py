@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from ..._model.checks import InputError
+from ..._base.errors import InputError
 from ..._model.problem import Problem
 from ..budget import Budget
 from ..text import PathLike, listed

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._model.checks import Array
+from ..._base.arrays import Array
 from .core import Slot
 
 

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._model.checks import Array, InputError, real_array
+from ..._base.arrays import Array
+from ..._base.errors import InputError
+from ..._base.memory import require_memory
+from ..._model.checks import real_array
 from ..._model.groups import Group
-from ..._model.memory import require_memory
 from ..._model.problem import Problem
 from .core import RANGE, RHS, Core, Slot
 from .factors import Continuous, Discrete, Factor

@@ -4,7 +4,7 @@ from array import array
 
 import numpy as np
 
-from ..._model.checks import Array, Indices
+from ..._base.arrays import Array, Indices
 from .core import Core, Slot
 from .factors import Discrete
 from .records import Names, Records

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..._model.checks import InputError
+from ..._base.errors import InputError
 from ..text import checked_path, listed
 
 # In order of preference: a .mps beside a .cor is usually the extensive form.

@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
-from ..._model.checks import INFINITE_SIDE, InputError
+from ..._base.errors import InputError
+from ..._model.checks import INFINITE_SIDE
 from ..budget import Budget
 from ..text import line_error, quoted, read_lines, to_number
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Protocol
 
-from ..._model.checks import InputError
+from ..._base.errors import InputError
 from ..text import is_number, quoted
 from .records import Records
 

@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._model.checks import INFINITE_SIDE, Array, InputError
+from ..._base.arrays import Array
+from ..._base.errors import InputError
+from ..._model.checks import INFINITE_SIDE
 from ..._model.constraints import Linear
 from ..._model.matrix import ScenarioMatrix
 from ..._model.stage import Stage

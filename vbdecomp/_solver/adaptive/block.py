@@ -11,8 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ..._cones.barriers import Barrier
 from ..._cones.cone import Target, Variables
+from ..._form.conic import StandardForm
+from ..._form.entries import Entries
+from ..._form.scaling import Scales
 from ..._kernels import residuals, vectors
 from ..._kernels.dense_tail import FactorisationWithTail
 from ..._kernels.factorisation import Factorisation
@@ -21,13 +25,9 @@ from ..._kernels.precision import DOUBLE
 from ..._kernels.sweep import Step
 from ..._kernels.symbolic import Analysis
 from ..._kernels.tiles import Buffer, Tiling
-from ..._model.checks import Array
 from .clipping import TRIAL_LENGTHS
 from .controls import Controls
-from .entries import Entries
 from .measures import Peaks, Sums
-from .scaling import Scales
-from .standard_form import StandardForm
 from .structure import (
     NO_INFLOW,
     Inflow,

@@ -6,7 +6,7 @@ clipped entry leaves a residual in its own scenario, which later steps remove li
 
 import numpy as np
 
-from ..._model.checks import Array
+from ..._base.arrays import Array
 
 # The entries that would leave the cone are counted at these lengths of step.
 TRIAL_LENGTHS = np.array([0.15, 0.4, 0.7, 1.0])

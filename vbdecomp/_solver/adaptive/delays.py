@@ -11,10 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ..._base.arrays import Indices
 from ..._kernels.dense_tail import cost_with_tail
 from ..._kernels.lanes import WIDTH
 from ..._kernels.symbolic import Elimination, Pattern, best_elimination, pattern_graph
-from ..._model.checks import Indices
 
 # Corners with fewer entries are not worth the search.
 SMALLEST_CORNER = 30_000

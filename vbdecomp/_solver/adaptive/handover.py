@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..._base.arrays import Array
 from ..._kernels.lanes import WIDTH
-from ..._model.checks import Array
 from .delays import for_each_scenario
 from .structure import Inflow
 from .sweeps import Group

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base.arrays import Array
+from ..._form.proofs.tolerances import CANCELLATION, DataSizes
 from ..._kernels.precision import DOUBLE, Numbers
-from ..._model.checks import Array
 from ..._model.result import Residuals, Status
-from ..._proofs.tolerances import CANCELLATION, DataSizes
 from ..algorithm import Measures
 
 # In the solver's own units, an objective below this counts as zero.

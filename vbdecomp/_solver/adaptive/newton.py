@@ -6,23 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from ..._base.arrays import Array, Indices
+from ..._base.seam import Seam
 from ..._cones.cone import BOLDEST, Pace
+from ..._form.activities import with_activities
+from ..._form.conic import standard_form
+from ..._form.dependence import least_angles
+from ..._form.proofs.tolerances import DataSizes, typical_size
+from ..._form.scaling import choose_scales
 from ..._kernels.precision import DOUBLE, Numbers, Precision
 from ..._kernels.tiles import Buffer
-from ..._model.checks import Array, Indices
 from ..._model.problem import Problem
-from ..._proofs.tolerances import DataSizes, typical_size
 from ..footprint import require_memory_everywhere
-from ..seam import Seam
 from ..settings import Settings
 from .block import Block
 from .controls import Controls
-from .dependence import least_angles
 from .handover import handovers
-from .links import with_activities
 from .measures import Judge, Sums
-from .scaling import choose_scales
-from .standard_form import standard_form
 from .structure import NO_INFLOW, Inflow
 from .sweeps import CROSSINGS, PEAKS, PRODUCTS, SCALARS, Group, Root, Sweeps
 

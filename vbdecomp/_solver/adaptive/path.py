@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._base.arrays import Array
+from ..._base.seam import Seam
 from ..._kernels.precision import DOUBLE, EXTENDED, Precision
 from ..._kernels.targets import CORRECT, RECENTRE, REFINE
-from ..._model.checks import Array
 from ..._model.point import Point
 from ..._model.problem import Problem
-from ..algorithm import Breakdown, Measures, NewtonStep, Path, StepRule
-from ..seam import Seam
-from ..settings import Settings
+from ..algorithm import Breakdown, Measures, NewtonStep, Path
+from ..settings import Settings, StepRule
 from .clipping import clipped_length, kept_share
 from .newton import Direction, NewtonSystem
 from .progress import Progress

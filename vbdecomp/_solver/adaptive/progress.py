@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._model.checks import Array
+from ..._base.arrays import Array
 from ..algorithm import Breakdown
 from .measures import State
 

@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.arrays import Array, Indices
+from ..._base.deadline import checkpoint
+from ..._base.memory import require_memory
 from ..._cones.cone import Cone
 from ..._cones.diagonal import DiagonalCone
 from ..._cones.semidefinite import SemidefiniteCone
 from ..._cones.zero import ZeroCone
-from ..._kernels.deadline import checkpoint
+from ..._form.conic import StandardForm
 from ..._kernels.dense_tail import tail_size
 from ..._kernels.precision import DOUBLE, Precision
 from ..._kernels.symbolic import Analysis, Pattern, best_elimination, pattern_graph
 from ..._kernels.tiles import Buffer, Tiling
-from ..._model.checks import Array, Indices
-from ..._model.memory import require_memory
 from .delays import best_delay
-from .standard_form import StandardForm
 
 BYTES_PER_FACTOR_ENTRY = 80
 # Free variables and equations may have no other pivot than these.

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.arrays import Array, Indices
 from ..._cones.cone import Variables
 from ..._kernels import vectors
 from ..._kernels.precision import Numbers
 from ..._kernels.sweep import Step, Sweep
 from ..._kernels.targets import PREDICT, REFINE
 from ..._kernels.tiles import Buffer
-from ..._model.checks import Array, Indices
 from .block import ONE, Block
 from .clipping import TRIAL_LENGTHS
 from .measures import Peaks, Sums

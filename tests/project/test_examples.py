@@ -1,0 +1,66 @@
+"""Every example runs, prints its answer, and agrees with something independent of the solver."""
+
+import runpy
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize_scalar
+
+from asv_benchmarks.extensive import clarabel_solve
+from examples import covering_ball, farmer, farmer_from_smps, newsvendor, truss
+from tests.paths import ROOT
+
+SCRIPTS = sorted((ROOT / "examples").glob("*.py"))
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
+def test_runs_as_a_script_from_any_folder(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    assert "optimal" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("example", "sign"), [(farmer, 1), (farmer_from_smps, -1)])
+def test_farmer_has_the_published_plan(example, sign, capsys):
+    result = example.main()
+    assert result.objective == pytest.approx(sign * 108_390, rel=1e-7)
+    assert result.first_stage == pytest.approx([170, 80, 250], abs=1e-3)
+    assert "108,390" in capsys.readouterr().out
+
+
+def test_newsvendor_has_scarfs_value():
+    best = minimize_scalar(lambda order: -newsvendor.scarf_profit(order), bracket=(50, 150))
+    result = newsvendor.main()
+    assert result.objective == pytest.approx(-best.fun, rel=1e-6)
+    assert result.first_stage == pytest.approx([best.x], rel=1e-3)
+
+
+def test_truss_costs_are_the_compliances_of_its_design():
+    result = truss.main()
+    loads = truss.random_loads(200)
+    stiffness = np.tensordot(result.first_stage, truss.bar_stiffness(), 1)
+    compliances = np.sum(loads.T * np.linalg.solve(stiffness, loads.T), axis=0)
+    assert result.first_stage.sum() == pytest.approx(1, abs=1e-6)
+    assert result.scenario_costs == pytest.approx(compliances, rel=1e-4)
+    assert result.objective == pytest.approx(clarabel_solve(truss.truss(loads)).objective, rel=1e-6)
+
+
+def test_covering_ball_costs_what_the_geometry_says():
+    result = covering_ball.main()
+    centres, axes = covering_ball.random_ellipses(200)
+    centre, squared_radius = result.first_stage[:2], result.first_stage[2]
+    angles = np.linspace(0, 2 * np.pi, 5000)
+    rims = (centres - centre)[:, :, None] + axes @ [np.cos(angles), np.sin(angles)]
+    growth = np.maximum(np.sum(rims**2, axis=1).max(axis=1) - squared_radius, 0)
+    assert np.linalg.norm(centre) + 1 <= np.sqrt(squared_radius) + 1e-6
+    assert growth.max() > 1
+    assert result.second_stage[:, 0] == pytest.approx(growth, abs=1e-4)
+    peer = clarabel_solve(covering_ball.covering_ball(centres, axes))
+    assert result.objective == pytest.approx(peer.objective, rel=1e-6)
+
+
+def test_the_readme_prints_what_it_shows(capsys):
+    text = (ROOT / "README.md").read_text()
+    code = text.split("```python\n")[1].split("```")[0]
+    exec(code, {})
+    assert capsys.readouterr().out == code.rsplit("# ", 1)[1]

@@ -1,0 +1,81 @@
+"""The long step on problems and options that it refuses, and on scenarios split among ranks."""
+
+import numpy as np
+import pytest
+
+import vbdecomp as vb
+from asv_benchmarks.extensive import clarabel_solve
+from tests.solver.paper.test_rules import small
+from tests.thread_ranks import solved_in_parts
+
+
+def on_ranks(problem, parts, rule):
+    return solved_in_parts(problem, parts, vb.LogarithmicBarrier(), rule)
+
+
+def test_ranks_agree_even_if_one_has_no_scenario():
+    results = on_ranks(small(5), [[0, 1, 2], [], [3, 4]], vb.LongStep(watch=id))
+    assert len({(r.status, r.objective, r.bound, r.iterations) for r in results}) == 1
+    assert results[0].objective == pytest.approx(clarabel_solve(small(5)).objective, rel=1e-7)
+    idle = vb.Problem(vb.Stage([1], lower=0), vb.Stage([[1], [0]], lower=0))
+    (error,) = set(on_ranks(idle, [[0], [], [1]], vb.LongStep()))
+    assert "scenario 0 of rank 2" in error
+
+
+def two_stages(first=None, **second):
+    return vb.Problem(first or vb.Stage([1], lower=0, upper=1), vb.Stage(**second))
+
+
+TWO_SIDES = [vb.Linear([[1]], lower=1), vb.Linear([[1]], upper=1)]
+UNDONE = vb.Linear([[1]], technology=[[1]], lower=0)
+
+
+@pytest.mark.parametrize(
+    ("problem", "words"),
+    [
+        (two_stages(cost=[1], lower=2, upper=2, names=["x"]), "1.*variable 'x' .* is fixed"),
+        (two_stages(cost=[1], constraints=[vb.Linear([[1]], lower=1, upper=1)]), "1.*an equation"),
+        (two_stages(cost=[1], constraints=TWO_SIDES), "1.*no room"),
+        (two_stages(cost=[[1], [0]], lower=0), "2.*scenario 1"),
+        (two_stages(vb.Stage([0], lower=0), cost=[1], lower=0), "2.*first stage"),
+        (two_stages(cost=[1, 1], constraints=[vb.Linear([[1, 1]], lower=0)]), "3.*scenario 0"),
+        (two_stages(vb.Stage([1]), cost=[1], constraints=[UNDONE]), "3.*first-stage"),
+    ],
+)
+@pytest.mark.parametrize("barrier", ["logarithmic", "hybrid"])
+def test_a_failed_assumption_is_named(problem, words, barrier):
+    with pytest.raises(vb.InputError, match=f'Assumption {words}.*step="adaptive"'):
+        vb.solve(problem, step="long", barrier=barrier)
+
+
+@pytest.mark.parametrize(
+    ("problem", "status"),
+    [
+        (two_stages(cost=[1], constraints=TWO_SIDES[:1], upper=0), "infeasible"),
+        (two_stages(cost=[[1], [-1]], lower=0), "unbounded"),
+        (two_stages(vb.Stage([-1], lower=0), cost=[1], lower=0), "unbounded"),
+    ],
+)
+def test_no_optimum_is_a_status(problem, status):
+    assert vb.solve(problem, step="long").status == status
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"gamma": 1}, "gamma"),
+        ({"beta": None}, "beta"),
+        ({"theta": -1}, "theta"),
+        ({"mu0": np.nan}, "mu0"),
+        ({"hessian": 17}, "hessian"),
+        ({"watch": []}, "watch"),
+        ({"y0": [1, 2]}, r"y0: expected shape \(1,\)"),
+        ({"y0": [0]}, "y0: .* the first stage's"),
+        ({"y0": [1.5]}, "y0: .* scenario 1"),
+    ],
+)
+def test_bad_options(options, words):
+    rows = vb.Linear([[1]], technology=[[1]], upper=[[2], [1]])
+    problem = two_stages(vb.Stage([1], lower=0), cost=[1], constraints=[rows], lower=0)
+    with pytest.raises(vb.InputError, match=words):
+        vb.solve(problem, step=vb.LongStep(**options))

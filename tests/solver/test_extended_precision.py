@@ -1,0 +1,92 @@
+"""The kernels on pairs of doubles, and the solves that fall back to them."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import vbdecomp as vb
+from asv_benchmarks import problems
+from tests.draws import draw, outcome
+from tests.solver.test_near_dependence import WITHIN_REACH, band
+from vbdecomp._kernels.lanes import WIDTH, Lanes, Totals, add_lanes_to, sqrt
+from vbdecomp._kernels.precision import EXTENDED
+from vbdecomp._kernels.sweep import Sweep, kernel
+from vbdecomp._kernels.tiles import Tiling
+from vbdecomp._solver.adaptive import AdaptiveStep
+from vbdecomp._solver.adaptive.newton import NewtonSystem
+
+EXTENDED_STEP = AdaptiveStep()._fallback()
+
+
+@kernel
+def arithmetic(given: Lanes, out: Lanes, totals: Totals):
+    a, b = given[0], given[1]
+    out[0], out[1], out[2], out[3] = a + b, a - b, a * b, a / b
+    out[4], out[5], out[6], out[7] = abs(a), max(a, b), min(a, b), sqrt(abs(a))
+    add_lanes_to(totals, 1, a)
+
+
+def exactly(limbs):
+    return [Fraction(limbs[lane]) + Fraction(limbs[WIDTH + lane]) for lane in range(WIDTH)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_arithmetic_has_thirty_digits(seed):
+    rng, tiling = np.random.default_rng(seed), Tiling(WIDTH, 1, precision=EXTENDED)
+    given, out, totals = tiling.stored(2), tiling.stored(8), tiling.totals(2)
+    heads = rng.uniform(0.5, 2, (2, WIDTH)) * rng.choice([-1, 1], (2, WIDTH))
+    given.array[0] = np.hstack([heads, 5e-17 * heads * rng.uniform(-1, 1, heads.shape)])
+    sweep = Sweep(tiling, [arithmetic(given, out, totals)])
+    sweep.run()
+    first, second = map(exactly, given.array[0])
+    for a, b, *found, root in zip(first, second, *map(exactly, out.array[0]), strict=True):
+        wanted = a + b, a - b, a * b, a / b, abs(a), max(a, b), min(a, b), abs(a)
+        assert max(abs(x - y) for x, y in zip([*found, root**2], wanted, strict=True)) < 1e-30
+    sweep.run()
+    total = EXTENDED.total(np.array([totals.array[0]] * 3))[1]
+    assert abs(Fraction(total.real) + Fraction(total.imag) - 6 * sum(first)) < 1e-29
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_draws_get_their_known_answers(seed):
+    drawn = draw(seed)
+    assert outcome(drawn, vb.solve(drawn.problem, step=EXTENDED_STEP)) == "right"
+
+
+def test_residuals_fall_far_below_the_rounding_of_doubles():
+    result = vb.solve(problems.dense_ssdp(20), step=EXTENDED_STEP, tol=1e-15)
+    assert result.status == "optimal"
+    assert max(result.residuals.primal, result.residuals.dual) < 1e-20
+
+
+def test_threads_change_no_bit():
+    problem = problems.capacity_expansion(2000)
+    one, two = (vb.solve(problem, step=EXTENDED_STEP, threads=count) for count in (1, 2))
+    assert one.objective == two.objective
+    assert np.array_equal(one.second_stage, two.second_stage)
+
+
+def test_an_sdp_without_a_dual_interior_reaches_the_tolerance():
+    # A balanced cut of a ring: its optimum is the ring's order times its second eigenvalue, over 4.
+    order = 30
+    eye = np.eye(order)
+    laplacian = 2 * eye - np.roll(eye, 1, axis=0) - np.roll(eye, -1, axis=0)
+    block = vb.LMI([np.ones((order, order)), *map(np.diag, -eye)], laplacian / 4)
+    result = vb.solve(vb.Problem(vb.Stage(np.r_[0, np.ones(order)], [block]), sense="max"))
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(order * (1 - np.cos(2 * np.pi / order)) / 2, rel=1e-7)
+
+
+def test_without_the_memory_for_more_digits_the_result_is_still_honest(monkeypatch):
+    set_up = NewtonSystem.__init__
+
+    def refusing(self, *arguments):
+        if arguments[-1] is EXTENDED:
+            raise vb.InputError("it would need more memory")
+        set_up(self, *arguments)
+
+    monkeypatch.setattr(NewtonSystem, "__init__", refusing)
+    result = vb.solve(band(*WITHIN_REACH["seconds"])[0])
+    assert result.status == "numerical_error"
+    assert "far from an optimum" in result.message

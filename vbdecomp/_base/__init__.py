@@ -1,0 +1,1 @@
+"""What every layer needs: errors, array types, limits of memory and time, and the seam."""

@@ -1,0 +1,126 @@
+"""A list of numbers, some shared by all scenarios and some drawn from tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from .._base.arrays import Array, Indices
+from .._base.deadline import checkpoint
+from .._kernels import vectors
+from .._kernels.sweep import Step
+from .._kernels.tiles import Buffer, Tiling, column_summary, write_tiles
+from .._model.matrix import ScenarioMatrix
+
+
+class Table:
+    """Draws of shape (K, columns). They stay in the user's problem, and are not copied."""
+
+    def __init__(self, draws: Array) -> None:
+        self.draws = draws
+
+    @cached_property
+    def summary(self) -> Array:
+        return column_summary(self.draws)
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """Entry i is factor[i], times column source[i] of the tables side by side unless that is -1."""
+
+    factor: Array
+    source: Indices
+    tables: tuple[Table, ...] = ()
+
+    def __post_init__(self) -> None:
+        checkpoint()  # Every loop of the set-up, over constraints or over groups, comes by here.
+
+    @classmethod
+    def of_array(cls, array: Array) -> Self:
+        """From shape (n,) or (K, n). Columns that do not vary become shared."""
+        if array.ndim == 1:
+            return cls(array, np.full(len(array), -1))
+        table = Table(array)
+        varies = table.summary[0] != table.summary[1]
+        source = np.where(varies, np.arange(len(varies)), -1)
+        return cls(np.where(varies, 1.0, array[0]), source, (table,))
+
+    @classmethod
+    def of_matrix(cls, matrix: ScenarioMatrix) -> Self:
+        factor, source = matrix.shared.copy(), np.full(len(matrix.shared), -1)
+        if matrix.draws is None:
+            return cls(factor, source)
+        factor[matrix.varying], source[matrix.varying] = 1.0, np.arange(len(matrix.varying))
+        return cls(factor, source, (Table(matrix.draws),))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Entries"]) -> Self:
+        sources, width = [], 0
+        for part in parts:
+            sources.append(np.where(part.source < 0, -1, part.source + width))
+            width += sum(table.draws.shape[1] for table in part.tables)
+        tables = tuple(table for part in parts for table in part.tables)
+        factors = np.concatenate([part.factor for part in parts])
+        return cls(factors, np.concatenate(sources), tables)
+
+    def __len__(self) -> int:
+        return len(self.factor)
+
+    def __getitem__(self, index: Indices) -> Self:
+        return replace(self, factor=self.factor[index], source=self.source[index])
+
+    def __mul__(self, factors: Array | float) -> Self:
+        return replace(self, factor=self.factor * factors)
+
+    def replaced(self, index: Indices, draws: Array) -> "Entries":
+        """With the entries `index` set to the columns of `draws`."""
+        choice = np.arange(len(self))
+        choice[index] = len(self) + np.arange(len(index))
+        return Entries.joined([self, Entries.of_array(draws)])[choice]
+
+    def _by_table(self) -> list[tuple[Table, Indices, Indices]]:
+        """Each table in use, with the entries that draw on it and their columns."""
+        uses, start = [], 0
+        for table in self.tables:
+            stop = start + table.draws.shape[1]
+            index = np.flatnonzero((self.source >= start) & (self.source < stop))
+            if len(index):
+                uses.append((table, index, self.source[index] - start))
+            start = stop
+        return uses
+
+    def summary(self) -> tuple[Array, Array, Array]:
+        """The least value, the greatest value and the mean magnitude of each entry."""
+        checkpoint()
+        rows = np.ones((3, len(self)))
+        for table, index, columns in self._by_table():
+            rows[:, index] = table.summary[:, columns]
+        rows *= self.factor
+        return rows[:2].min(axis=0), rows[:2].max(axis=0), np.abs(rows[2])
+
+    def dense(self, scenarios: int) -> Array:
+        return self.in_scenarios(np.arange(scenarios))
+
+    def in_scenarios(self, scenarios: Indices) -> Array:
+        checkpoint()
+        values = np.ones((len(scenarios), len(self)))
+        for table, index, columns in self._by_table():
+            values[:, index] = table.draws[np.ix_(scenarios, columns)]
+        return values * self.factor
+
+    def in_lanes(self, tiling: Tiling) -> tuple[Buffer, list[Step]]:
+        """A buffer of the entries, and the steps that make it right for the current tile."""
+        varying = np.flatnonzero(self.source >= 0)
+        if not len(varying):
+            return tiling.shared(self.factor), []
+        whole = 3 * len(varying) > 2 * len(self)
+        kept = self if whole else self[varying]
+        stored = tiling.stored(len(kept))
+        for table, index, columns in kept._by_table():
+            write_tiles(table.draws, columns, kept.factor[index], stored, index)
+        buffer = stored if whole else tiling.scratch(len(self))
+        shared = np.flatnonzero(self.source < 0)
+        buffer.array[:, shared] = tiling.precision.in_all_lanes(self.factor[shared])
+        return buffer, [] if whole else [vectors.scatter(len(varying), varying, stored, buffer)]

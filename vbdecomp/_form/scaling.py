@@ -1,0 +1,168 @@
+"""Choose units in which coefficients, sides and costs are all near one.
+
+The logarithms of the scales are fitted by least squares, as Curtis and Reid do, but with the sides
+and the costs in the fit and with outliers discounted. The scaled problem then hardly depends on
+the user's units. Scales are powers of two, so scaling rounds nothing.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from scipy.sparse.linalg import cg
+
+from .._base.arrays import Array, Indices
+from .._base.deadline import checkpoint
+from .._base.seam import Seam
+from .conic import STAND_IN, StandardForm
+
+# The weights in the fit, beside 1 for a coefficient. A side that holds at the origin may be a
+# stand-in for infinity, so it counts for less, and the more so if it is a bound.
+COST_WEIGHT, SIDE_WEIGHT, LOOSE_ROW_SHARE, LOOSE_BOUND_SHARE = 0.1, 0.1, 0.5, 0.25
+# Sides that stand in for infinity set the units only if no other side does.
+STAND_IN_SHARE = 1e-3
+# Misfits beyond this many powers of two are discounted.
+OUTLIER = 3.0
+REFITS = 3
+# A loose side that is still further away than this is scaled down, lest it drag the start along.
+FARTHEST_SIDE = 64.0
+# Larger dense solves would wake BLAS threads, which then spin on the cores that we need.
+LARGEST_DENSE_FIT = 99
+
+
+class Scales(NamedTuple):
+    """A becomes diag(sides) A diag(columns), and the costs are multiplied by `objective` too."""
+
+    sides: Array
+    columns: Array
+    objective: float
+
+
+class _Unknowns(NamedTuple):
+    """Where a form's scales are in the fit. A side's scale is the product of two of them."""
+
+    high: Indices
+    low: Indices
+    columns: Indices
+    end: int
+
+
+def choose_scales(
+    forms: Sequence[StandardForm], seam: Seam, discounts: bool = True
+) -> list[Scales]:
+    """The first form is the first stage; its scales are the same in every process."""
+    # Unknown 0 is fixed at zero, and 1 is the objective's.
+    places = [_place(forms[0], 2, np.zeros(0, np.intp))]
+    for form in forms[1:]:
+        places.append(_place(form, places[-1].end, places[0].columns[form.links]))
+    parts = [_terms(form, place, discounts) for form, place in zip(forms, places, strict=True)]
+    unknowns, sizes, weights, is_coefficient = (
+        np.concatenate(part) for part in zip(*parts, strict=True)
+    )
+    starts = np.arange(0, unknowns.size + 1, 3)
+    design = sp.csr_array(
+        (np.ones(unknowns.size), unknowns.ravel(), starts), (len(sizes), places[-1].end)
+    )
+    sides = np.where(is_coefficient[:, None], unknowns[:, :2], 0)
+    logs = np.r_[0.0, _robust_fit(design[:, 1:], -sizes, weights, sides, REFITS * discounts)]
+    if seam.size > 1:
+        common, vote = places[0].end, 1.0 if len(forms) > 1 else 1e-9
+        votes = seam.sum(vote * np.r_[logs[:common], 1.0])
+        logs[:common] = votes[:-1] / votes[-1]
+        wanted = -sizes - design[:, :common] @ logs[:common]
+        logs[common:] = _robust_fit(design[:, common:], wanted, weights, sides, REFITS * discounts)
+    return [_rounded(form, place, logs) for form, place in zip(forms, places, strict=True)]
+
+
+def _place(form: StandardForm, start: int, links: Indices) -> _Unknowns:
+    count = len(form.linear.origin)
+    high, low = [start + np.arange(count)], [np.zeros(count, np.intp)]
+    start += count
+    for order in form.orders:
+        checkpoint()
+        rows, columns = np.tril_indices(order)
+        high.append(start + rows)
+        low.append(start + columns)
+        start += order
+    columns = np.concatenate([start + np.arange(form.size), links])
+    return _Unknowns(np.concatenate(high), np.concatenate(low), columns, start + form.size)
+
+
+def _is_loose(form: StandardForm) -> NDArray[np.bool_]:
+    side = np.arange(form.height)
+    inequality = (side >= form.linear.equations) & (side < len(form.linear.origin))
+    return inequality & (form.rhs.summary()[1] < 0)
+
+
+def _terms(
+    form: StandardForm, place: _Unknowns, discounts: bool
+) -> tuple[Indices, Array, Array, NDArray[np.bool_]]:
+    """For each number that is not zero: its three unknowns, log, weight, and if it is in A."""
+    own = place.columns[: form.size]
+    unknowns = np.vstack(
+        [
+            np.column_stack(
+                [place.high[form.sides], place.low[form.sides], place.columns[form.columns]]
+            ),
+            np.column_stack([place.high, place.low, np.zeros_like(place.low)]),
+            np.column_stack([own, np.ones_like(own), np.zeros_like(own)]),
+        ]
+    )
+    sizes = [entries.summary()[2] for entries in (form.values, form.rhs, form.cost)]
+    loose, is_bound = _is_loose(form), np.arange(form.height) >= form.first_bound
+    side_weights = np.full(form.height, SIDE_WEIGHT)
+    firm = int(np.count_nonzero(sizes[1][~loose]))
+    for kind, share in ((~is_bound, LOOSE_ROW_SHARE), (is_bound, LOOSE_BOUND_SHARE)):
+        # However many they are, loose sides do not outvote the firmer ones.
+        count = int(np.count_nonzero(loose & kind))
+        side_weights[loose & kind] *= share * min(1.0, max(firm, 1) / max(count, 1))
+    if discounts:
+        side_weights[loose & (sizes[1] >= STAND_IN)] *= STAND_IN_SHARE
+    weights = np.r_[np.ones(len(form.sides)), side_weights, np.full(form.size, COST_WEIGHT)]
+    magnitudes = np.concatenate(sizes)
+    used = (magnitudes > 0) & np.isfinite(magnitudes)
+    in_matrix = np.arange(len(used)) < len(form.sides)
+    return unknowns[used], np.log2(magnitudes[used]), weights[used], in_matrix[used]
+
+
+def _robust_fit(
+    design: sp.csr_array, wanted: Array, weights: Array, sides: Indices, refits: int
+) -> Array:
+    """`sides` has the two unknowns of each coefficient's side, and zeros for other numbers."""
+    high, low = sides[:, 0], np.where(sides[:, 1] > 0, sides[:, 1], sides[:, 0])
+    size = design.shape[1]
+    logs, trust = np.zeros(size), weights
+    transposed = design.T.tocsr()
+    for _ in range(1 + refits):
+        checkpoint()
+        weighted = transposed.copy()
+        weighted.data *= trust[weighted.indices]
+        # The ridge settles the scales that no number speaks for.
+        normal, right = weighted @ design + 1e-9 * sp.eye_array(size), weighted @ wanted
+        if size <= LARGEST_DENSE_FIT:
+            logs = np.linalg.solve(normal.toarray(), right)
+        else:
+            jacobi = sp.diags_array(1 / normal.diagonal())
+            logs += cg(normal, right - normal @ logs, M=jacobi, rtol=0, atol=1e-2, maxiter=200)[0]
+        scaled = design @ logs - wanted
+        # Coefficients are judged by the largest of their side: rounding noise may outnumber them.
+        largest = np.full(high.max(initial=0) + 1, -np.inf)
+        np.maximum.at(largest, high, scaled)
+        np.maximum.at(largest, low, scaled)
+        largest[0] = 0
+        misfit = np.abs(scaled - (largest[high] + largest[low]) / 2) / OUTLIER
+        if misfit.max(initial=0) <= 1:
+            break
+        trust = weights / np.maximum(1, misfit) ** 2
+    return logs
+
+
+def _rounded(form: StandardForm, place: _Unknowns, logs: Array) -> Scales:
+    # The offset keeps data made of exact powers of two away from ties.
+    powers = np.exp2(np.round(np.clip(logs + 0.01, -300, 300)))
+    sides = powers[place.high] * powers[place.low]
+    distance = np.where(_is_loose(form), sides * form.rhs.summary()[2], 0.0)
+    sides /= np.exp2(np.ceil(np.log2(np.maximum(distance / FARTHEST_SIDE, 1))))
+    return Scales(sides, powers[place.columns], float(powers[1]))

@@ -1,0 +1,1 @@
+"""Modelling tools. Each hands the solver one sparse program."""

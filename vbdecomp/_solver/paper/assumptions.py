@@ -1,0 +1,111 @@
+"""What the paper assumes of a problem, and the words for a problem that does not oblige."""
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._base.errors import InputError
+from ..._base.seam import Seam
+from ..._cones.derivatives import DEPENDENT, ranks
+from ..._cones.inequalities import all_sides
+from ..._model.constraints import Linear
+from ..._model.problem import Problem
+from ..._model.stage import Stage
+from .master import Master
+
+ADVICE = 'solve with step="adaptive", which does not need that'
+
+
+class FailedAssumption(InputError):
+    """Raised by every process alike."""
+
+    def __init__(self, number: int, cause: str) -> None:
+        assumption = {
+            1: "a point strictly inside every constraint",
+            2: "a bounded set of minimisers",
+            3: "variables with linearly independent coefficients",
+        }[number]
+        super().__init__(
+            f"The paper's method needs {assumption} (Assumption {number}), but {cause}; {ADVICE}"
+        )
+
+
+def agreed(cause: str | None, seam: Seam) -> str | None:
+    """The first cause that any process found."""
+    return next((found for found in seam.gather(cause) if found), None)
+
+
+def scenario_name(problem: Problem, index: int, seam: Seam) -> str:
+    if problem.scenario_names:
+        return f"scenario {problem.scenario_names[index]!r}"
+    return f"scenario {index}" + (f" of rank {seam.rank}" if seam.size > 1 else "")
+
+
+def require_inequalities(problem: Problem, seam: Seam) -> None:
+    cause = _equation(problem.first, "the first stage")
+    for stage, _ in problem._groups:
+        cause = cause or _equation(stage, "the second stage")
+    if cause := agreed(cause, seam):
+        raise FailedAssumption(1, cause)
+
+
+def _equation(stage: Stage, where: str) -> str | None:
+    lower, upper = all_sides(stage)
+    equal = np.flatnonzero((lower == upper).any(axis=0))
+    if not len(equal):
+        return None
+    row = int(equal[0])
+    if row < stage.size:
+        return f"variable {stage.names[row] if stage.names else row!r} of {where} is fixed"
+    row -= stage.size
+    for index, item in enumerate(stage.constraints):
+        if isinstance(item, Linear):
+            if row < item.size:
+                name = item.names[row] if item.names else row
+                return f"row {name!r} of constraints[{index}] of {where} is an equation"
+            row -= item.size
+    return None
+
+
+def require_independence(master: Master) -> None:
+    cause = None
+    for item, (_, scenarios) in zip(master.batches, master.places, strict=True):
+        dependent = np.flatnonzero(ranks(item.batch.own) < item.oracle.own)
+        if len(dependent) and not cause:
+            name = scenario_name(master.problem, scenarios[dependent[0]], master.seam)
+            cause = f"some combination of the variables of {name} changes no constraint"
+    if cause := agreed(cause, master.seam):
+        raise FailedAssumption(3, cause)
+    if master.first.oracle.own < len(master.y) and not _first_stage_is_seen(master):
+        raise FailedAssumption(
+            3,
+            "some combination of the first-stage variables and the recourse changes no constraint",
+        )
+
+
+def _first_stage_is_seen(master: Master) -> bool:
+    """Whether every direction of y changes some slack in a way that no recourse can undo."""
+    size = len(master.y)
+    first = _entries_balanced(master.first.batch.linked)[0]
+    gram, lengths = np.zeros((size, size)), np.zeros(size)
+    for item in master.batches:
+        own, linked = item.batch.own, item.batch.linked
+        count = max(len(own), len(linked))
+        both = [np.broadcast_to(table, (count, *table.shape[1:])) for table in (own, linked)]
+        rows = _entries_balanced(np.concatenate(both, axis=1))
+        span = np.linalg.qr(rows[:, : item.oracle.own].transpose(0, 2, 1))[0]
+        linked = rows[:, item.oracle.own :]
+        rest = linked - linked @ span @ span.transpose(0, 2, 1)
+        gram += (rest @ rest.transpose(0, 2, 1)).sum(axis=0)
+        lengths += (linked**2).sum(axis=(0, 2))
+    gram = master.seam.sum(gram.ravel()).reshape(size, size) + first @ first.T
+    lengths = np.sqrt(master.seam.sum(lengths) + (first**2).sum(axis=1))
+    # Eigenvalues of a Gram matrix are squares, and below this they are rounding.
+    resolution = 1e-3 * DEPENDENT * size
+    return bool(
+        lengths.all() and np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] > resolution
+    )
+
+
+def _entries_balanced(tables: Array) -> Array:
+    largest = np.abs(tables).max(axis=-2, keepdims=True, initial=0.0)
+    return tables / np.where(largest > 0, largest, 1.0)

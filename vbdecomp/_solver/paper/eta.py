@@ -1,0 +1,52 @@
+"""The paper's eta(mu, y), for users."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._base.errors import InputError
+from ..._base.seam import Seam
+from ..._base.threads import usable_threads
+from ..._cones.barriers import BARRIERS, Barrier, Derivatives, checked_vector, positive_number
+from ..._model.problem import Problem
+from ..settings import Settings, chosen
+from .assumptions import require_inequalities
+from .master import Master
+from .path import enter
+from .rules import LongStep, is_literal
+
+
+def eta(
+    problem: Problem,
+    mu: float,
+    y: ArrayLike,
+    *,
+    barrier: str | Barrier = "hybrid",
+    hessian: str = "schur",
+) -> Derivatives:
+    """The `value`, `gradient` and `hessian` in y of the barrier problem (11).
+
+    That is ``cost @ y + mu c1 V1(y)`` plus the minimum of (12) in every scenario. The costs of a
+    maximisation are negated, and the offset is left out.
+
+    Parameters
+    ----------
+    y
+        A first stage that is strictly feasible, and leaves every scenario so.
+    barrier
+        As in `solve`. The paper's is "volumetric".
+    hessian
+        "schur" for the true Hessian, or "paper" for (18) to the letter.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem: expected a Problem, got {type(problem).__name__}")
+    mu, y = positive_number(mu, "mu"), checked_vector(y, problem.first.size, "y")
+    kind, seam = chosen(barrier, "barrier", BARRIERS, Barrier), Seam()
+    settings = Settings(kind, LongStep(), 1e-8, None, None, usable_threads(None), False, None)
+    require_inequalities(problem, seam)
+    with np.errstate(all="ignore"):
+        master = Master(problem, kind, is_literal(hessian), settings.threads, seam)
+        enter(master, y, "y", settings)
+        derivatives = master.derivatives(mu)
+    if derivatives is None:
+        raise InputError(f"mu: (12) cannot be solved in double precision at mu = {mu:g}")
+    return Derivatives(master.value(mu), mu * derivatives[0], mu * derivatives[2])

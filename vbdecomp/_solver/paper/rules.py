@@ -1,0 +1,119 @@
+"""The step rules of the paper's Theorems 4 and 5."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+from numpy.typing import ArrayLike
+
+from ..._base.arrays import frozen
+from ..._base.errors import InputError
+from ..._base.seam import Seam
+from ..._cones.barriers import checked_vector, positive_number
+from ..._model.checks import real_array
+from ..._model.problem import Problem
+from ..algorithm import Path
+from ..settings import Settings, StepRule
+from .path import ExactPath, Iterate
+
+# Lemma 4: below this delta, a full Newton step converges quadratically.
+QUADRATIC_DELTA = 2 - math.sqrt(3)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExactRule(StepRule):
+    gamma: float | None = None
+    beta: float = 1 / 6
+    theta: float | None = None
+    mu0: float | None = None
+    epsilon: float | None = None
+    y0: ArrayLike | None = None
+    hessian: str = "schur"
+    watch: Callable[[Iterate], object] | None = None
+
+    _is_slow: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for name in ("gamma", "beta", "theta", "mu0", "epsilon"):
+            if getattr(self, name) is not None or name == "beta":
+                object.__setattr__(self, name, positive_number(getattr(self, name), name))
+        if self.gamma is not None and self.gamma >= 1:
+            raise InputError(f"gamma: expected a number above 0 and below 1, got {self.gamma!r}")
+        if self.y0 is not None:
+            y0 = real_array(self.y0, "y0")
+            object.__setattr__(self, "y0", frozen(checked_vector(y0, y0.size, "y0")))
+        is_literal(self.hessian)
+        if self.watch is not None and not callable(self.watch):
+            raise InputError(f"watch: expected a function, got {self.watch!r}")
+
+    def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
+        return ExactPath(self, problem, settings, seam)
+
+    @abstractmethod
+    def _gamma(self, complexity: float) -> float:
+        """`complexity` is the paper's (m1 c1 + m2 c2)(1 + K)."""
+
+    @abstractmethod
+    def _theta(self, delta: float) -> float:
+        """The length of a step, before any safeguard."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LongStep(ExactRule):
+    """The paper's long-step algorithm (Theorem 5): cut mu boldly, then recentre by damped steps.
+
+    Parameters
+    ----------
+    gamma
+        The factor by which mu falls.
+    beta
+        mu falls once delta is at most this.
+    theta
+        A fixed step length, in place of 1 / (1 + delta).
+    mu0
+        By default, the mu at which the duality gap is the size of the costs at the start.
+    epsilon
+        Also stop when mu falls below this. Only the gap and the residuals make a point optimal.
+    y0
+        A strictly feasible first stage. By default one is found.
+    hessian
+        "schur" for the Hessian of eta, or "paper" for (17) and (18) to the letter.
+    watch
+        Called whenever dy is computed, with a record of `mu`, `y`, `eta`, `dy` and `delta`.
+    """
+
+    gamma: float | None = 0.1
+
+    def _gamma(self, complexity: float) -> float:
+        return self.gamma or 0.1
+
+    def _theta(self, delta: float) -> float:
+        return self.theta or 1 / (1 + delta)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShortStep(ExactRule):
+    """The paper's short-step algorithm (Theorem 4), in which one full Newton step recentres.
+
+    It takes thousands of iterations for each digit. The parameters are those of `LongStep`. By
+    default gamma is ``1 - 0.1 / sqrt((m1 c1 + m2 c2)(1 + K))`` and theta is 1, except that steps
+    are damped while delta is 2 - sqrt(3) or more, as it is on the way from y0 to the path.
+    """
+
+    beta: float = QUADRATIC_DELTA / 2
+
+    _is_slow: ClassVar[bool] = True
+
+    def _gamma(self, complexity: float) -> float:
+        return self.gamma or 1 - 0.1 / math.sqrt(complexity)
+
+    def _theta(self, delta: float) -> float:
+        return self.theta or (1.0 if delta < QUADRATIC_DELTA else 1 / (1 + delta))
+
+
+def is_literal(hessian: object) -> bool:
+    if not isinstance(hessian, str) or hessian not in ("schur", "paper"):
+        raise InputError(f"hessian: expected 'schur' or 'paper', got {hessian!r}")
+    return hessian == "paper"
