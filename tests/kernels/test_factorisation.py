@@ -58,7 +58,7 @@ def test_corner_is_the_schur_complement_and_solves_agree(seed):
     border = dense[:, :own, own:]
     expected = dense[:, own:, own:] - border.mT @ np.linalg.solve(dense[:, :own, :own], border)
     schur = np.zeros_like(expected)
-    i, j = analysis.corner.T - own
+    i, j = analysis.schur_pairs.T - own
     corner = factorisation.matrix.array[0, analysis.factor_size : analysis.storage_size]
     schur[:, i, j] = schur[:, j, i] = corner.T
     np.testing.assert_allclose(schur, expected, atol=1e-9)

@@ -65,28 +65,28 @@ class DiagonalCone(Cone):
         bounds = len(self._variables), self._variables, *self._entries
         goal = target.kind, target.goal
         return [
-            diagonal.aim_rows(self._rows, *goal, *self._at_rows(*sides), right + self._node),
-            diagonal.aim_bounds(*bounds, *goal, *self._at_bounds(*sides), right),
+            diagonal.right_side_rows(self._rows, *goal, *self._at_rows(*sides), right + self._node),
+            diagonal.right_side_bounds(*bounds, *goal, *self._at_bounds(*sides), right),
         ]
 
     def recover(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
         bounds = len(self._variables), self._variables, *self._entries
         return [
-            diagonal.recover_rows(
+            diagonal.substitute_rows(
                 self._rows,
                 *self._at_rows(*point[1:]),
                 solution + self._node,
                 *self._at_rows(*new[1:]),
             ),
-            diagonal.recover_bounds(
+            diagonal.substitute_bounds(
                 *bounds, *self._at_bounds(*point[1:]), solution, *self._at_bounds(*new[1:])
             ),
         ]
 
     def limit(self, point: Variables, direction: Variables, peaks: Buffer) -> list[Step]:
         return [
-            diagonal.limit(self.size, *self._at_rows(point.s, direction.s), peaks),
-            diagonal.limit(self.size, *self._at_rows(point.z, direction.z), peaks + 1),
+            diagonal.max_step(self.size, *self._at_rows(point.s, direction.s), peaks),
+            diagonal.max_step(self.size, *self._at_rows(point.z, direction.z), peaks + 1),
         ]
 
     def count_crossings(
@@ -96,7 +96,7 @@ class DiagonalCone(Cone):
         return [diagonal.count_crossings(self.size, lengths, weight, *sides, counts)]
 
     def move(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
-        return [diagonal.move(self.size, length, kept, *self._at_rows(direction, point))]
+        return [diagonal.advance(self.size, length, kept, *self._at_rows(direction, point))]
 
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
         return [diagonal.reciprocal(self.size, mu, *self._at_rows(s, out))]

@@ -81,17 +81,17 @@ class SemidefiniteCone(Cone):
     ) -> list[Step]:
         goal = target.kind, target.goal, target.weights + self.first, target.residual is not None
         sides = self._here(self._residual(target), *point[1:], *old[1:], *new[1:])
-        return [semidefinite.aim(*self._coefficients(), *goal, *sides, right, self._work)]
+        return [semidefinite.right_side(*self._coefficients(), *goal, *sides, right, self._work)]
 
     def recover(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
         buffers = *self._here(*point[1:]), solution, *self._here(*new[1:])
-        return [semidefinite.recover(*self._coefficients(), *buffers, self._work)]
+        return [semidefinite.substitute(*self._coefficients(), *buffers, self._work)]
 
     def limit(self, point: Variables, direction: Variables, peaks: Buffer) -> list[Step]:
         primal, dual = self._here(point.s, direction.s), self._here(point.z, direction.z)
         return [
-            semidefinite.limit(self._order, False, *primal, peaks, self._work),
-            semidefinite.limit(self._order, True, *dual, peaks + 1, self._work),
+            semidefinite.max_step(self._order, False, *primal, peaks, self._work),
+            semidefinite.max_step(self._order, True, *dual, peaks + 1, self._work),
         ]
 
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:

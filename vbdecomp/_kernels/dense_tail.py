@@ -80,7 +80,7 @@ class FactorisationWithTail(Factorisation):
         size = len(self._nodes)
         local = np.zeros(analysis.size, np.intp)
         local[self._nodes] = np.arange(size)
-        rows, columns = local[analysis.corner].T
+        rows, columns = local[analysis.schur_pairs].T
         self._places = rows + size * columns
         self._room = int(lapack.dsytrf_lwork(size, lower=True)[0])
 

@@ -63,7 +63,7 @@ def assemble_bounds(
 
 
 @kernel
-def aim_rows(
+def right_side_rows(
     count: int,
     kind: int,
     goal: Reals,
@@ -85,7 +85,7 @@ def aim_rows(
 
 
 @kernel
-def aim_bounds(
+def right_side_bounds(
     count: int,
     variables: Ints,
     sources: Ints,
@@ -111,7 +111,7 @@ def aim_bounds(
 
 
 @kernel
-def recover_rows(count: int, s: Lanes, z: Lanes, solution: Lanes, ds: Lanes, dz: Lanes) -> None:
+def substitute_rows(count: int, s: Lanes, z: Lanes, solution: Lanes, ds: Lanes, dz: Lanes) -> None:
     """A row's node holds minus the change of its dual."""
     for i in range(count):
         ds[i] += s[i] / z[i] * solution[i]
@@ -119,7 +119,7 @@ def recover_rows(count: int, s: Lanes, z: Lanes, solution: Lanes, ds: Lanes, dz:
 
 
 @kernel
-def recover_bounds(
+def substitute_bounds(
     count: int,
     variables: Ints,
     sources: Ints,
@@ -137,14 +137,14 @@ def recover_bounds(
 
 
 @kernel
-def limit(count: int, point: Lanes, direction: Lanes, peak: Reals) -> None:
-    """Raise peak[0] until peak[0] * point + direction >= 0."""
-    largest = peak[0]
+def max_step(count: int, point: Lanes, direction: Lanes, ratio: Reals) -> None:
+    """Raise ratio[0] until ratio[0] * point + direction >= 0."""
+    largest = ratio[0]
     for i in range(count):
         # Few entries set a record, so few are divided.
         if not all_above(largest * point[i], -direction[i]):
             largest = lane_max(max(-direction[i] / point[i], splat(largest)))
-    peak[0] = largest
+    ratio[0] = largest
 
 
 @kernel
@@ -168,7 +168,7 @@ def count_crossings(
 
 
 @kernel
-def move(count: int, length: Reals, kept: Reals, direction: Lanes, point: Lanes) -> None:
+def advance(count: int, length: Reals, kept: Reals, direction: Lanes, point: Lanes) -> None:
     """Add length[0] times the direction, but leave each entry at least kept[0] of its value."""
     step, share = length[0], kept[0]
     for i in range(count):

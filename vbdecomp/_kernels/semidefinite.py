@@ -171,7 +171,7 @@ def assemble(
 
 
 @kernel
-def aim(
+def right_side(
     order: int,
     count: int,
     columns: Ints,
@@ -229,7 +229,7 @@ def aim(
 
 
 @kernel
-def recover(
+def substitute(
     order: int,
     count: int,
     columns: Ints,
@@ -273,15 +273,15 @@ def _is_inside(
 
 
 @kernel
-def limit(
-    order: int, doubled: int, point: Lanes, direction: Lanes, peak: Reals, work: Lanes
+def max_step(
+    order: int, doubled: int, point: Lanes, direction: Lanes, ratio: Reals, work: Lanes
 ) -> None:
-    """Raise peak[0] until peak[0] * point + direction is positive definite.
+    """Raise ratio[0] until ratio[0] * point + direction is positive definite.
 
     Most tiles pass at once, so a Cholesky test with bisection beats an eigenvalue.
     """
     off_diagonal = 0.5 if doubled else 1.0
-    low = high = peak[0]
+    low = high = ratio[0]
     growth = 1.2
     while high < 1e100 and not _is_inside(high, point, direction, order, off_diagonal, work):
         low, high, growth = high, high * growth, growth * growth
@@ -291,7 +291,7 @@ def limit(
             high = middle
         else:
             low = middle
-    peak[0] = high
+    ratio[0] = high
 
 
 @kernel

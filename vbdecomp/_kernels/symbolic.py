@@ -175,7 +175,7 @@ class Analysis:
         self.panels = Panels(*map(_int32, (width, start, order[rows], base, *lists)))
         counts = np.minimum(slot + 1, width[panel])[own:]
         columns = ranges(first[panel[own:]], counts)
-        self.corner = np.column_stack([order[np.repeat(rows[own:], counts)], order[columns]])
+        self.schur_pairs = np.column_stack([order[np.repeat(rows[own:], counts)], order[columns]])
         self.leaves, on_leaf = self._leaf_lists(pattern, order)
         self.entry_sources = _int32(pattern.sources[~on_leaf])
         self.entry_targets = self.locate(*pattern.entries[~on_leaf].T)

@@ -95,7 +95,7 @@ class Tiling:
         limbs = _aligned_zeros(self.chunks, self.precision.limbs * max(entries, 1))
         return self._buffer(limbs.view(self.precision.dtype), 2)
 
-    def peaks(self, entries: int) -> Buffer:
+    def maxima(self, entries: int) -> Buffer:
         """Doubles that each chunk raises for itself."""
         return self._buffer(_aligned_zeros(self.chunks, entries), 2)
 

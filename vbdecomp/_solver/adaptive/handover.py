@@ -23,7 +23,7 @@ class Handover:
         place = np.zeros(group.block.analysis.size, np.intp)
         place[form.size : form.width] = form.links
         place[self._nodes] = first + np.arange(len(self._nodes))
-        self._pairs = place[group.block.analysis.corner[group.is_delayed]]
+        self._pairs = place[group.block.analysis.schur_pairs[group.is_delayed]]
         self.inflow = Inflow(
             for_each_scenario(self._pairs, first, len(self._nodes), form.scenarios),
             (self._weights * group.block.floors[self._nodes]).ravel(),

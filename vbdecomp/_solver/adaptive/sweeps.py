@@ -32,7 +32,7 @@ class Sweeps(ABC):
 
     def __init__(self, block: Block, totals: int) -> None:
         self.block = block
-        self.totals, self.peaks = block.tiling.totals(totals), block.tiling.peaks(PEAKS)
+        self.totals, self.peaks = block.tiling.totals(totals), block.tiling.maxima(PEAKS)
         self.directions: dict[int | None, Variables] = {None: block.no_direction}
         self._sweeps: dict[tuple[Any, ...], Sweep] = {}
         # Scratch is safe from other tiles only if there are none.
@@ -176,7 +176,7 @@ class Group(Sweeps):
 
     def __init__(self, block: Block) -> None:
         self.links = block.form.links
-        pairs = block.analysis.corner
+        pairs = block.analysis.schur_pairs
         self.is_delayed = np.isin(pairs, block.delayed).any(axis=1)
         self.delayed_entries = block.tiling.stored(int(self.is_delayed.sum()))
         # A link that touches only delayed nodes has nothing on its diagonal.
