@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 import vbdecomp as vb
-
-from . import problems
+from tests.support import problems
 
 SCENARIOS = 10_000
 FAMILIES = {

@@ -11,9 +11,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import vbdecomp as vb
+from tests.support import problems
 from vbdecomp._model.symmetric import unpack
-
-from . import problems
 
 SCENARIOS = 2000
 

@@ -3,6 +3,7 @@
 import timeit
 
 import vbdecomp as vb
+from tests.support import problems
 from vbdecomp._base.seam import Seam
 from vbdecomp._kernels import vectors
 from vbdecomp._kernels.dense import dots_4x4
@@ -13,8 +14,6 @@ from vbdecomp._kernels.tiles import Tiling
 from vbdecomp._solver.adaptive import AdaptiveStep
 from vbdecomp._solver.adaptive.block import ONE
 from vbdecomp._solver.settings import Settings
-
-from . import problems
 
 CASES = {
     "capacity": lambda: problems.capacity_expansion(100_000),

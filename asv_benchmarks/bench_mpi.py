@@ -3,7 +3,7 @@
 import json
 import os
 
-from . import ranks
+from tests.support import ranks
 
 # Large enough that the interpreter and its libraries are a small part of a rank's memory.
 FAMILY, SCENARIOS = "network", 25_000

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import vbdecomp as vb
-
-from .files import write_sdpa, write_smps
+from tests.support.files import write_sdpa, write_smps
 
 # The section, the products, the outcomes, and the size of the sample if one is drawn.
 SMPS_CASES = {

@@ -5,8 +5,7 @@ from functools import partial
 import numba
 
 import vbdecomp as vb
-
-from . import problems
+from tests.support import problems
 
 BARRIERS = ("hybrid", "volumetric", "logarithmic")
 # The first two use the diagonal cone, and the others the semidefinite one.

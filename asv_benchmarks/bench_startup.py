@@ -7,7 +7,7 @@ import tempfile
 import timeit
 from pathlib import Path
 
-from .files import write_sdpa, write_smps
+from tests.support.files import write_sdpa, write_smps
 
 
 def python(*arguments: str, **environment: str) -> None:

@@ -10,7 +10,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..public import add_data_option
+from tests.support.public import add_data_option
+
 from . import report
 from .cases import SUITES
 from .contest import Contest, hold_contest

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import vbdecomp as vb
+from tests.support import problems
+from tests.support.public import Entry, entries
 
-from .. import problems
-from ..public import Entry, entries
 from .solvers import BARRIERS, OURS
 
 # Peers stand in the order of their likely speed, as the fastest so far caps the later ones.

@@ -7,9 +7,8 @@ from typing import Any
 import scipy.sparse as sp
 
 import vbdecomp as vb
+from tests.support.extensive import Answer, Clock, ExtensiveForm, extensive_form
 from vbdecomp._base.arrays import Array
-
-from ..extensive import Answer, Clock, ExtensiveForm, extensive_form
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 STATUS = {"kOptimal": "optimal", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}

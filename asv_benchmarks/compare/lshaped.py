@@ -13,10 +13,10 @@ import numpy as np
 import scipy.sparse as sp
 
 import vbdecomp as vb
+from tests.support.extensive import Answer, Clock, ExtensiveForm, extensive_form, sign_of
 from vbdecomp._base.arrays import Array
 from vbdecomp._model.groups import Group
 
-from ..extensive import Answer, Clock, ExtensiveForm, extensive_form, sign_of
 from .highs import CORES, form_model, highs_model, run
 
 CUTS = 250  # Added in one iteration, at most.

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 import vbdecomp as vb
+from tests.support.extensive import Answer, Clock, clarabel_solve, extensive_form
 
-from ..extensive import Answer, Clock, clarabel_solve, extensive_form
 from .highs import highs_solve
 from .lshaped import lshaped_solve
 

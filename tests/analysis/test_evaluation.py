@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks import problems
 from examples import truss
-from tests.analysis_cases import KINDS, PROBABILITIES, SENSES, Case, shortage
+from tests.support import problems
+from tests.support.analysis_cases import KINDS, PROBABILITIES, SENSES, Case, shortage
 from vbdecomp._analysis import separately, solving
 
 

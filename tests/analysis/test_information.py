@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks.extensive import clarabel_solve
 from examples.farmer import farmer
 from examples.truss import truss
-from tests.analysis_cases import KINDS, PROBABILITIES, SENSES, Case, shortage
 from tests.paths import FARMER
+from tests.support.analysis_cases import KINDS, PROBABILITIES, SENSES, Case, shortage
+from tests.support.extensive import clarabel_solve
 
 
 @pytest.mark.parametrize("sign", [1, -1])

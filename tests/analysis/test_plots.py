@@ -10,7 +10,7 @@ import pytest
 import vbdecomp as vb
 from examples import covering_ball, truss
 from examples.farmer import farmer
-from tests.analysis_cases import shortage, uniform_demand
+from tests.support.analysis_cases import shortage, uniform_demand
 from vbdecomp._analysis import solving
 
 

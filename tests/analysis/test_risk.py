@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks import problems
 from examples.farmer import farmer
-from tests.analysis_cases import KINDS, PROBABILITIES, SENSES, Case, K, shortage
+from tests.support import problems
+from tests.support.analysis_cases import KINDS, PROBABILITIES, SENSES, Case, K, shortage
 
 
 def by_cvxpy(case, alpha, weight):

@@ -7,9 +7,18 @@ import pytest
 from scipy import stats
 
 import vbdecomp as vb
-from asv_benchmarks.extensive import clarabel_solve
-from tests.analysis_cases import KINDS, PROBABILITIES, SENSES, Case, K, shortage, uniform_demand
 from tests.paths import FARMER, SHARED
+from tests.support.analysis_cases import (
+    KINDS,
+    PROBABILITIES,
+    SENSES,
+    Case,
+    K,
+    shortage,
+    uniform_demand,
+)
+from tests.support.extensive import clarabel_solve
+from tests.support.markers import needs_public
 from vbdecomp._analysis import separately
 
 SMPS = SHARED / "smps"
@@ -100,7 +109,7 @@ def test_a_replication_that_fails_is_named():
     assert np.isnan([found.lower.estimate, found.upper.estimate, *found.first_stage]).all()
 
 
-@pytest.mark.skipif(not SMPS.is_dir(), reason="the public SMPS problems are not here")
+@needs_public("smps")
 @pytest.mark.parametrize("name", ["20term", "lands3"])
 def test_published_optima_are_bracketed(name):
     published = json.loads((SMPS / "reference.json").read_text())[name]

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numba
 import pytest
 
-from tests.thread_ranks import on_threads
+from tests.support.thread_ranks import on_threads
 from vbdecomp._base.control_groups import CpuQuota, cpu_quotas
 from vbdecomp._base.mpi import cores
 from vbdecomp._base.threads import usable_threads

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from tests.paths import FARMER, SHARED
+from tests.support.markers import needs_public
 from vbdecomp._cli import main
 
 SMPS = SHARED / "smps"
@@ -37,7 +38,7 @@ def test_info(run, sdpa):
     assert "1 LMI of order 2" in run("info", sdpa)[1]
 
 
-@pytest.mark.skipif(not SMPS.is_dir(), reason="the public SMPS problems are not here")
+@needs_public("smps")
 def test_info_on_too_many_scenarios_to_list(run):
     status, out, _ = run("info", SMPS / "storm")
     assert status == 0 and "6.0185e+81" in out and "1,259 variables, 528 rows" in out

@@ -11,7 +11,8 @@ import pytest
 
 import vbdecomp as vb
 from examples.farmer import farmer
-from tests.cli.test_cli import COMMAND, FARMER, SDPA
+from tests.paths import FARMER
+from tests.support.command import COMMAND, SDPA
 from vbdecomp._cli import main
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's names for streams")

@@ -6,7 +6,7 @@ from scipy.linalg import block_diag, sqrtm
 from scipy.optimize import minimize_scalar
 
 import vbdecomp as vb
-from asv_benchmarks.problems import dense_ssdp
+from tests.support.problems import dense_ssdp
 
 M1, M2 = 2, 3
 BARRIERS = [vb.LogarithmicBarrier(), vb.VolumetricBarrier(), vb.HybridBarrier()]

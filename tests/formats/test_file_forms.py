@@ -6,8 +6,7 @@ import re
 import pytest
 
 import vbdecomp as vb
-from tests.formats.test_sdpa import SDPA
-from tests.formats.test_smps import CORE, STOCH, TIME, numbers, write
+from tests.support.small_files import CORE, SDPA, STOCH, TIME, numbers, write
 from vbdecomp._base import memory
 from vbdecomp._formats import text as text_module
 

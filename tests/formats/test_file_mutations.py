@@ -5,8 +5,8 @@ import random
 import pytest
 
 import vbdecomp as vb
-from tests.formats.test_sdpa import SDPA
-from tests.formats.test_smps import CORE, FARMER, STOCH, TIME, extended, numbers
+from tests.paths import FARMER
+from tests.support.small_files import CORE, SDPA, STOCH, TIME, extended, numbers
 
 ODD_WORDS = ["0", "-1", "2", "1e308", "-1e308", "1e-320", "1e19", "inf", "nan", "9" * 30, "é", "*"]
 ODD_WORDS += ["RHS", "ENDATA", "ROOT", "SC", "BL", "FX", "'MARKER'", "MULTIPLY", "NORMAL", "N"]

@@ -4,28 +4,12 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks.extensive import clarabel_solve
-from tests.formats.test_smps import numbers
-from tests.formats.test_smps_reference import SHARED, reference
+from tests.paths import SHARED
+from tests.support.extensive import clarabel_solve
+from tests.support.markers import reference
+from tests.support.small_files import SDPA, numbers
 from vbdecomp._base import memory
 
-# Minimise x + 4y with [[x, 1], [1, y]] semidefinite, x >= 0.5, y <= 10 and x <= 1.5.
-SDPA = """\
-"Two variables, three blocks
-2
-3
-2 -2 1
-1.0 4.0
-0 1 1 2 -1.0
-0 2 1 1 0.5
-0 2 2 2 -10.0
-0 3 1 1 -1.5
-1 1 1 1 1.0
-1 2 1 1 1.0
-1 3 1 1 -1.0
-2 1 2 2 1.0
-2 2 2 2 -1.0
-"""
 # The peer is wrong on control1, and slow on the others.
 NOT_FOR_THE_PEER = ("control1", "arch0", "mcp100", "theta1", "truss8")
 

@@ -2,51 +2,22 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 import vbdecomp as vb
-from asv_benchmarks.extensive import extensive_form
 from tests.paths import FARMER
+from tests.support.small_files import (
+    CORE,
+    STOCH,
+    TIME,
+    demand,
+    extended,
+    numbers,
+    optimum,
+    stoch_file,
+    write,
+)
 
 INF = np.inf
-
-# Order X at 1, sell Y at 3, at most the order and at most the demand.
-CORE = """\
-NAME          NEWS
-ROWS
- N  COST
- L  BUDGET
- L  STOCK
- L  DEMAND
-COLUMNS
-    X         COST      1.0            BUDGET    1.0
-    X         STOCK     -1.0
-    Y         COST      -3.0           STOCK     1.0
-    Y         DEMAND    1.0
-RHS
-    RHS       BUDGET    100.0          DEMAND    15.0
-ENDATA
-"""
-TIME = """\
-TIME          NEWS
-PERIODS
-    X         BUDGET                   NOW
-    Y         STOCK                    LATER
-ENDATA
-"""
-STOCH = """\
-STOCH         NEWS
-INDEP         DISCRETE
-    RHS       DEMAND    10.0           LATER     0.5
-    RHS       DEMAND    20.0           LATER     0.5
-ENDATA
-"""
-
-
-def write(folder, core=CORE, time=TIME, stoch=STOCH):
-    for extension, text in (("cor", core), ("tim", time), ("sto", stoch)):
-        (folder / f"news.{extension}").write_text(text, encoding="utf-8")
-    return folder
 
 
 @pytest.fixture
@@ -55,35 +26,6 @@ def read(tmp_path):
         return vb.read_smps(write(tmp_path, core, time, stoch), **options)
 
     return read
-
-
-def extended(text, lines):
-    return text.replace("ENDATA", f"{lines}\nENDATA")
-
-
-def stoch_file(lines):
-    return f"STOCH\n{lines}\nENDATA\n"
-
-
-def optimum(problem):
-    """HiGHS on the extensive form."""
-    form = extensive_form(problem)
-    rows = LinearConstraint(form.matrix, form.row_lower, form.row_upper)
-    result = milp(form.cost, constraints=rows, bounds=Bounds(form.lower, form.upper))
-    assert result.success, result.message
-    return form.answer("optimal", result.x, 0.0).objective
-
-
-def numbers(problem):
-    """Everything that decides a problem's answer, in a form that == compares."""
-    form = extensive_form(problem)
-    arrays = [form.cost, form.lower, form.upper, form.row_lower, form.row_upper, form.lmi_constant]
-    arrays += [form.matrix.toarray(), form.lmi_matrix.toarray(), problem.probabilities]
-    return [problem.sense, problem.offset, *(array.tolist() for array in arrays)]
-
-
-def demand(problem):
-    return problem.second.constraints[0].upper[:, 1].tolist()
 
 
 def test_files_give_the_same_problem_as_arrays(read):

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from tests.formats.test_smps import (
+from tests.support.small_files import (
     CORE,
-    INF,
     STOCH,
     TIME,
     extended,
@@ -18,6 +17,7 @@ from tests.formats.test_smps import (
     write,
 )
 
+INF = np.inf
 # A reading that is certain must be silent.
 pytestmark = pytest.mark.filterwarnings("error")
 

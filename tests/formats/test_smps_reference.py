@@ -1,25 +1,16 @@
 """The SMPS reader on the public problems, where they are present."""
 
-import json
-
 import pytest
 
 import vbdecomp as vb
-from tests.formats.test_smps import optimum
 from tests.paths import SHARED
+from tests.support.markers import needs_public, reference
+from tests.support.small_files import optimum
 from vbdecomp._base import memory
 
 QUICK_VARIABLES = 20_000
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(as written|several sets)")
-
-
-def reference(kind):
-    """The names and entries of a collection, as test parameters."""
-    path = SHARED / kind / "reference.json"
-    if not path.exists():
-        return [pytest.param("", {}, marks=pytest.mark.skip(reason=f"{path} is absent"))]
-    return [pytest.param(*item, id=item[0]) for item in json.loads(path.read_text()).items()]
 
 
 @pytest.mark.parametrize(("name", "entry"), reference("smps"))
@@ -41,7 +32,7 @@ def test_public_problem(name, entry):
         assert optimum(problem) == pytest.approx(entry["objective"], rel=tolerance, abs=tolerance)
 
 
-@pytest.mark.skipif(not (SHARED / "smps").exists(), reason="the public SMPS files are absent")
+@needs_public("smps")
 def test_a_million_small_scenarios_are_accepted_on_a_small_budget(monkeypatch):
     monkeypatch.setattr(memory, "available_memory", lambda: 12 * 10**8)
     assert vb.read_smps(SHARED / "smps" / "lands3").scenarios == 10**6

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import vbdecomp as vb
-from tests.formats.test_smps import CORE, STOCH, demand, extended, numbers, stoch_file, write
+from tests.support.small_files import CORE, STOCH, demand, extended, numbers, stoch_file, write
 from vbdecomp._base import memory
 from vbdecomp._formats.smps import load_smps
 

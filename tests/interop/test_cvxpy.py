@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from tests.cvxpy_models import (
+from tests.support.cvxpy_models import (
     check,
     conic_pieces,
     cp,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from tests.cvxpy_models import check, cp, optimise
+from tests.support.cvxpy_models import check, cp, optimise
 
 pytestmark = pytest.mark.filterwarnings("error:The scenarios are coupled")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.solver.test_embedding import python
+from tests.support.processes import python
 from vbdecomp._kernels import compiler, fingerprint
 
 FILES = {

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks import problems
-from tests.draws import draw, outcome
-from tests.solver.test_adaptive import assert_agrees_with_clarabel, path_of
+from tests.support import problems
+from tests.support.assertions import assert_agrees_with_clarabel
+from tests.support.draws import draw, outcome
+from tests.support.internals import path_of
 from vbdecomp._solver.adaptive import delays, newton
 
 

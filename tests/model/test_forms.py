@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 import vbdecomp as vb
-from asv_benchmarks.extensive import clarabel_solve
+from tests.support.extensive import clarabel_solve
 
 
 def symmetric(rng, *shape):

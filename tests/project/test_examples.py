@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from asv_benchmarks.extensive import clarabel_solve
 from examples import covering_ball, farmer, farmer_from_smps, newsvendor, truss
 from tests.paths import ROOT
+from tests.support.extensive import clarabel_solve
 
 SCRIPTS = sorted((ROOT / "examples").glob("*.py"))
 

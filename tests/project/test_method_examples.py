@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from asv_benchmarks.extensive import clarabel_solve
 from examples import custom_barrier, step_rules
 from tests.paths import ROOT
+from tests.support.extensive import clarabel_solve
 
 
 def test_a_users_barrier_serves_the_adaptive_and_the_long_rule():

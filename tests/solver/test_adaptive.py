@@ -7,27 +7,13 @@ import pytest
 import scipy.sparse as sp
 
 import vbdecomp as vb
-from asv_benchmarks import problems
-from asv_benchmarks.extensive import clarabel_solve
-from vbdecomp._base.seam import Seam
+from tests.support import problems
+from tests.support.assertions import assert_agrees_with_clarabel
+from tests.support.internals import path_of
 from vbdecomp._kernels import compiler, ldl, sweep
 from vbdecomp._kernels.dense_tail import FactorisationWithTail
 from vbdecomp._model.symmetric import unpack
-from vbdecomp._solver.adaptive import AdaptiveStep, delays, newton
-from vbdecomp._solver.settings import Settings
-
-
-def path_of(problem, barrier=None):
-    rule = AdaptiveStep()
-    settings = Settings(barrier or vb.HybridBarrier(), rule, 1e-8, None, None, 1, False, None)
-    return rule._path(problem, settings, Seam())
-
-
-def assert_agrees_with_clarabel(problem):
-    result = vb.solve(problem)
-    assert result.status == "optimal"
-    assert result.objective == pytest.approx(clarabel_solve(problem).objective, rel=1e-6)
-    assert vb.check(problem, result).ok
+from vbdecomp._solver.adaptive import delays, newton
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks import problems
-from asv_benchmarks.extensive import clarabel_solve
-from tests.solver.test_degenerate_lps import degenerate_lp
+from tests.support import problems
+from tests.support.degenerate_lps import degenerate_lp
+from tests.support.extensive import clarabel_solve
 from vbdecomp._solver.adaptive import clipping, progress
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 import vbdecomp as vb
-from tests.solver import test_certificates as unsolvable
-from tests.thread_ranks import solved_in_parts
+from tests.support import unsolvable
+from tests.support.thread_ranks import solved_in_parts
 from vbdecomp._solver.adaptive import AdaptiveStep
 
 

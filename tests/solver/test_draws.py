@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks.extensive import clarabel_solve
-from tests.draws import draw, outcome
-from tests.twists import TWISTS
+from tests.support.draws import draw, outcome
+from tests.support.extensive import clarabel_solve
+from tests.support.twists import TWISTS
 
 
 @pytest.mark.parametrize("seed", range(96))

@@ -3,8 +3,6 @@
 import os
 import pickle
 import signal
-import subprocess
-import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -14,9 +12,9 @@ import pytest
 import threadpoolctl
 
 import vbdecomp as vb
-from asv_benchmarks import problems
-from tests.draws import draw
-from tests.paths import ROOT
+from tests.support import problems
+from tests.support.draws import draw
+from tests.support.processes import python
 from vbdecomp._base.threads import usable_threads
 from vbdecomp._kernels import sweep
 
@@ -27,20 +25,6 @@ def bits(result):
     duals = result.second_duals
     arrays = result.first_stage, result.second_stage, duals.bounds, *duals.constraints
     return result.status, result.objective, result.iterations, [a.tobytes() for a in arrays]
-
-
-def python(code, folder=ROOT, **environment):
-    command = [sys.executable, "-c", code]
-    done = subprocess.run(
-        command,
-        cwd=folder,
-        env=os.environ | environment,
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
 
 
 @needs_two_threads
@@ -66,7 +50,7 @@ def test_several_python_threads():
 POOLS = """
 import multiprocessing, vbdecomp as vb
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from asv_benchmarks.problems import network
+from tests.support.problems import network
 problem = network(200, side=6)
 expected = vb.solve(problem).objective
 with ThreadPoolExecutor(3) as pool:

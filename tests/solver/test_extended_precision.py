@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks import problems
-from tests.draws import draw, outcome
-from tests.solver.test_near_dependence import WITHIN_REACH, band
+from tests.support import problems
+from tests.support.draws import draw, outcome
+from tests.support.fits import WITHIN_REACH, band
 from vbdecomp._kernels.lanes import WIDTH, Lanes, Totals, add_lanes_to, sqrt
 from vbdecomp._kernels.precision import EXTENDED
 from vbdecomp._kernels.sweep import Sweep, kernel

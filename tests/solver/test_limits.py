@@ -7,18 +7,14 @@ import pytest
 import scipy.sparse as sp
 
 import vbdecomp as vb
-from asv_benchmarks import problems
-from tests.solver.test_hard_models import farmer
+from tests.support import problems
+from tests.support.assertions import assert_reports_its_own_point
+from tests.support.hard_models import farmer
 from vbdecomp._base import memory
 from vbdecomp._solver.adaptive import AdaptiveStep
 from vbdecomp._solver.algorithm import Breakdown
 
 FARMER = farmer()[0]
-
-
-def assert_reports_its_own_point(problem, result):
-    cost = problem.first.cost @ result.first_stage + problem.probabilities @ result.scenario_costs
-    assert result.objective == pytest.approx(cost, rel=1e-10)
 
 
 @pytest.mark.parametrize("limit", [0, 1, 4])

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from tests.analysis_cases import shortage
-from tests.thread_ranks import on_threads
+from tests.support.analysis_cases import shortage
+from tests.support.thread_ranks import on_threads
 from vbdecomp._analysis.risk import tail_across, weighted_tail
 from vbdecomp._base.mpi.cores import fair_share
 from vbdecomp._cli import main

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks import problems
-from asv_benchmarks.extensive import clarabel_solve
+from tests.support import problems
+from tests.support.extensive import clarabel_solve
 
 BARRIERS = ["hybrid", "logarithmic"]
 

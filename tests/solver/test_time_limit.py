@@ -7,9 +7,12 @@ import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
 import vbdecomp as vb
-from asv_benchmarks import problems
-from tests.solver.test_limits import FARMER, assert_reports_its_own_point
+from tests.support import problems
+from tests.support.assertions import assert_reports_its_own_point
+from tests.support.hard_models import farmer
 from vbdecomp._base import deadline
+
+FARMER = farmer()[0]
 
 
 def use_clock(monkeypatch, now):

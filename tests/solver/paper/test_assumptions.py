@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks.extensive import clarabel_solve
-from tests.solver.paper.test_rules import small
-from tests.thread_ranks import solved_in_parts
+from tests.support.extensive import clarabel_solve
+from tests.support.problems import small
+from tests.support.thread_ranks import solved_in_parts
 
 
 def on_ranks(problem, parts, rule):

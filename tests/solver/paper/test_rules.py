@@ -6,17 +6,14 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks import problems
-from asv_benchmarks.extensive import clarabel_solve
 from examples.farmer import farmer
+from tests.support import problems
+from tests.support.extensive import clarabel_solve
+from tests.support.problems import small
 from vbdecomp._model.symmetric import multiplicity, pack
 
 every_barrier = pytest.mark.parametrize("barrier", ["logarithmic", "hybrid", "volumetric"])
 QUADRATIC = 2 - np.sqrt(3)
-
-
-def small(K, seed=0):
-    return problems.dense_ssdp(K, 3, 3, 3, 3, seed)
 
 
 def assert_solved(problem, result, tol):

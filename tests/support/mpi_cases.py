@@ -13,11 +13,8 @@ from unittest.mock import patch
 import numpy as np
 
 import vbdecomp as vb
-from asv_benchmarks import on_ranks, problems
-from tests import analysis_cases
-from tests.draws import draw
-from tests.solver import test_certificates as unsolvable
-from tests.solver import test_near_dependence as fits
+from tests.support import analysis_cases, fits, problems, traffic, unsolvable
+from tests.support.draws import draw
 from vbdecomp._base.mpi.teamwork import together
 from vbdecomp._solver import driver
 from vbdecomp._solver import solve as entry
@@ -217,9 +214,9 @@ def cases(comm, mpi):
         for index, (name, option, value) in enumerate(OPTIONS):
             yield f"options{index}", partial(solved, PROBLEMS[name](), comm, **{option: value})
         for count in (16, 1600):
-            local = on_ranks.own_part("capacity_expansion", count, comm)
-            counter = on_ranks.counting(mpi, comm)
-            yield f"traffic{count}", lambda a=local, b=counter: on_ranks.traffic(a, b)[1]
+            local = traffic.own_part("capacity_expansion", count, comm)
+            counter = traffic.counting(mpi, comm)
+            yield f"traffic{count}", lambda a=local, b=counter: traffic.traffic(a, b)[1]
         demand = np.split(np.linspace(0, 1, 17), [7])[comm.rank]
         yield "default_share", partial(vb.solve, averse(demand), comm=comm)
     if comm.size == 3:

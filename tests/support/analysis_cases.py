@@ -3,7 +3,7 @@
 import numpy as np
 
 import vbdecomp as vb
-from asv_benchmarks.extensive import clarabel_solve
+from tests.support.extensive import clarabel_solve
 
 K = 7
 PROBABILITIES = np.array([0.3, 0.0, 0.05, 0.2, 0.1, 0.25, 0.1])

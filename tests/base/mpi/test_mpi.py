@@ -1,4 +1,4 @@
-"""Real ranks against one process. The ranks' side is in mpi_cases.py."""
+"""Real ranks against one process. The ranks' side is in tests/support/mpi_cases.py."""
 
 import json
 import os
@@ -12,23 +12,23 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks.ranks import ROOT, finish, start, start_module
-from tests import analysis_cases, draws
-from tests import mpi_cases as cases
+from tests.paths import FARMER, ROOT
+from tests.support import analysis_cases, draws
+from tests.support import mpi_cases as cases
+from tests.support.ranks import finish, start, start_module
 from vbdecomp._cli import main
 
 pytestmark = pytest.mark.skipif(
     sys.platform not in ("linux", "darwin"), reason="the mpich wheel is for Linux and macOS"
 )
 SIZES = range(1, cases.RANKS + 1)
-FARMER = ROOT / "examples" / "farmer_smps"
 
 
 @pytest.fixture(scope="module")
 def outcomes(tmp_path_factory):
     """A function of the number of ranks and the case, which gives each rank's outcome."""
     folder = tmp_path_factory.mktemp("ranks")
-    status, out, err = finish(start_module(cases.RANKS, "tests.mpi_cases", folder), 600)
+    status, out, err = finish(start_module(cases.RANKS, "tests.support.mpi_cases", folder), 600)
     assert status == 0, out + err
     found = [pickle.loads((folder / str(rank)).read_bytes()) for rank in range(cases.RANKS)]
     return lambda size, name: [own[size, name] for own in found[:size]]

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks import problems
-from asv_benchmarks.extensive import clarabel_solve
-from asv_benchmarks.files import write_sdpa, write_smps
+from tests.support import problems
+from tests.support.extensive import clarabel_solve
+from tests.support.files import write_sdpa, write_smps
 
 SMALL = {
     "dense_ssdp": lambda seed: problems.dense_ssdp(3, seed=seed),

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from tests.draws import draw
-from tests.solver import test_certificates as unsolvable
-from tests.solver import test_hard_models as hard
+from tests.support import hard_models as hard
+from tests.support import unsolvable
+from tests.support.draws import draw
 from vbdecomp import LMI, Linear, Problem, Stage
 from vbdecomp._model.result import Certificate, Duals
 

@@ -6,13 +6,13 @@ import multiprocessing
 
 import pytest
 
-from asv_benchmarks import problems
 from asv_benchmarks.compare import contest as contests
 from asv_benchmarks.compare import report
 from asv_benchmarks.compare.__main__ import main
 from asv_benchmarks.compare.cases import SUITES, Case, Known
 from asv_benchmarks.compare.contest import Contest
 from asv_benchmarks.compare.isolation import Run, run_isolated
+from tests.support import problems
 
 for package in ("highspy", "scs", "tabulate", "matplotlib"):
     pytest.importorskip(package, reason="needs the bench extra")

@@ -42,6 +42,11 @@ def dense_ssdp(
     return vb.ssdp(b, A, C, d, W, T, D)
 
 
+def small(K: int, seed: int = 0) -> vb.Problem:
+    """An SSDP that the paper's short steps solve in a moment."""
+    return dense_ssdp(K, 3, 3, 3, 3, seed)
+
+
 def truss(K: int, seed: int = 0) -> vb.Problem:
     """Share a unit volume among 15 bars for the least expected compliance under random loads.
 

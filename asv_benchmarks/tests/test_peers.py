@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from asv_benchmarks import problems
 from asv_benchmarks.compare.highs import form_model, highs_solve
 from asv_benchmarks.compare.lshaped import lshaped_solve
 from asv_benchmarks.compare.solvers import PEERS, scs_solve
-from asv_benchmarks.extensive import clarabel_solve, extensive_form
 from examples.farmer import farmer
+from tests.support import problems
+from tests.support.extensive import clarabel_solve, extensive_form
 
 pytest.importorskip("highspy_extras", reason="needs the bench extra")
 pytest.importorskip("scs", reason="needs the bench extra")

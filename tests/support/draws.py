@@ -1,7 +1,7 @@
 """Seeded problems whose answers are known by construction, in random units and orders.
 
-python -m tests.draws --count 2000      counts, and the seeds that fail
-python -m tests.draws --seed 17         the log of one draw
+python -m tests.support.draws --count 2000      counts, and the seeds that fail
+python -m tests.support.draws --seed 17         the log of one draw
 """
 
 import argparse
@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 import vbdecomp as vb
-from tests.twists import TWISTS
+from tests.support.twists import TWISTS
 
 STATUSES = ("optimal", "optimal", "infeasible", "unbounded")
 FREE, LOWER, UPPER, RANGE, EQUATION = range(5)

@@ -8,7 +8,7 @@ import pytest
 
 import vbdecomp as vb
 from examples.farmer import farmer
-from tests.analysis_cases import Case
+from tests.support.analysis_cases import Case
 
 
 def written(path, problem, **options):

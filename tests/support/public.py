@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import vbdecomp as vb
+from tests.paths import SHARED
 
-DEFAULT_DATA = Path(__file__).resolve().parents[2] / "shared"
 SUFFIXES = {"smps": "", "sdpa": ".dat-s", "sdplib": ".dat-s.gz", "netlib": ".mps.gz"}
 # Each Netlib problem is also solved with this for every bound that it lacks.
 STAND_IN = 1e15
@@ -61,7 +61,7 @@ def _read_mps(path: Path, missing_bound: float) -> vb.Problem:
     return vb.Problem(vb.Stage(lp.col_cost_, [rows], lower=lower, upper=upper), offset=lp.offset_)
 
 
-def entries(data: Path = DEFAULT_DATA) -> list[Entry]:
+def entries(data: Path = SHARED) -> list[Entry]:
     """All that the folders of `data` list; nothing for a folder that is absent."""
     found = []
     for kind, suffix in SUFFIXES.items():
@@ -89,7 +89,7 @@ def add_data_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--data",
         type=Path,
-        default=DEFAULT_DATA,
+        default=SHARED,
         metavar="FOLDER",
-        help=f"holds the public problems, in {', '.join(SUFFIXES)} (default: ../shared)",
+        help=f"with the public problems in {', '.join(SUFFIXES)} (default: %(default)s)",
     )
