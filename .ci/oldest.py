@@ -1,0 +1,17 @@
+"""Print pip constraints that hold each dependency at the oldest version in pyproject.toml."""
+
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+# The other extras are tools of development, not of users.
+EXTRAS = ("plot", "cvxpy", "progress", "mpi")
+
+project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+optional = [item for extra in EXTRAS for item in project["optional-dependencies"][extra]]
+for requirement in project["dependencies"] + optional:
+    bound = re.match(r"([\w.-]+)>=([\w.]+)", requirement)
+    if bound is None:
+        sys.exit(f"pyproject.toml: {requirement!r} declares no oldest version")
+    print(f"{bound[1]}=={bound[2]}")
