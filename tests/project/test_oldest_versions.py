@@ -1,5 +1,6 @@
 """What the oldest declared versions were chosen for, on whichever versions are installed."""
 
+import pickle
 import sys
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import scipy.sparse as sp
 from threadpoolctl import ThreadpoolController
 
 import vbdecomp as vb
+from tests.project.released.models import MODELS
+from tests.project.released.record import DATA
 
 
 def test_scipy_sums_repeated_entries():
@@ -29,3 +32,8 @@ def test_cones_that_couple_the_same_variables_twice():
     cones = [vb.LMI(matrices, -least * np.eye(2)) for least in (1, 2)]
     result = vb.solve(vb.Problem(vb.Stage([2, 0, 0, 2], cones, lower=-9)))
     assert result.objective == pytest.approx(4, rel=1e-6)  # the trace of 2 I
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_numpy_reads_the_released_pickles(name):
+    assert vb.check(*pickle.loads((DATA / f"{name}.pickle").read_bytes()))
