@@ -4,25 +4,33 @@
 from ._kernels import support as _support  # noqa: F401
 
 # isort: split
-from ._analysis.evaluation import evaluate
-from ._analysis.information import value_of_information
+from ._analysis.evaluation import Evaluation, evaluate
+from ._analysis.information import ValueOfInformation, value_of_information
 from ._analysis.plots import plot_convergence, plot_costs, plot_frontier, plot_saa
 from ._analysis.risk import with_cvar
-from ._analysis.sampling import saa, smps_sampler
+from ._analysis.sampling import Interval, SaaResult, saa, smps_sampler
 from ._analysis.solution_file import write_solution
 from ._base.errors import InputError
-from ._cones.barriers import Barrier, HybridBarrier, LogarithmicBarrier, VolumetricBarrier
-from ._form.proofs.check import check
+from ._cones.barriers import (
+    Barrier,
+    Derivatives,
+    HybridBarrier,
+    LogarithmicBarrier,
+    VolumetricBarrier,
+)
+from ._form.proofs.check import Check, check
 from ._formats.sdpa import read_sdpa
 from ._formats.smps import read_smps
 from ._interop.cvxpy import cvxpy_solver
 from ._model.constraints import LMI, Linear
-from ._model.forms import ssdp, ssdp_dual, ssdp_primal
+from ._model.forms import PrimalProblem, ssdp, ssdp_dual, ssdp_primal
 from ._model.problem import Problem
-from ._model.result import Result, Status
+from ._model.result import Certificate, Duals, Iteration, Residuals, Result, Status, Timings
 from ._model.stage import Stage
 from ._solver.paper.eta import eta
+from ._solver.paper.path import Iterate
 from ._solver.paper.rules import LongStep, ShortStep
+from ._solver.settings import StepRule
 from ._solver.solve import solve
 
 __version__ = "0.1.0"
@@ -30,16 +38,30 @@ __version__ = "0.1.0"
 __all__ = [
     "LMI",
     "Barrier",
+    "Certificate",
+    "Check",
+    "Derivatives",
+    "Duals",
+    "Evaluation",
     "HybridBarrier",
     "InputError",
+    "Interval",
+    "Iterate",
+    "Iteration",
     "Linear",
     "LogarithmicBarrier",
     "LongStep",
+    "PrimalProblem",
     "Problem",
+    "Residuals",
     "Result",
+    "SaaResult",
     "ShortStep",
     "Stage",
     "Status",
+    "StepRule",
+    "Timings",
+    "ValueOfInformation",
     "VolumetricBarrier",
     "check",
     "cvxpy_solver",
