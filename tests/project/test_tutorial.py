@@ -1,4 +1,4 @@
-"""The tutorial's code runs, and prints what the page says."""
+"""The tutorials' code runs, and prints what their pages say."""
 
 import re
 
@@ -6,19 +6,29 @@ import pytest
 
 from tests.paths import ROOT
 
-PAGE = ROOT / "docs" / "tutorial.md"
 NUMBER = r"-?\d+"
+
+
+def run(name, capsys):
+    """The output that a page shows in its comments, and the output of its code."""
+    page = ROOT / "docs" / name
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL))
+    exec(compile(code, str(page), "exec"), {})
+    return "".join(re.findall(r"(?m)^# (.*\n)", code)), capsys.readouterr().out
 
 
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     pytest.importorskip("matplotlib").use("Agg")
     from matplotlib import pyplot
 
-    code = "\n".join(re.findall(r"```python\n(.*?)```", PAGE.read_text(), re.DOTALL))
     monkeypatch.chdir(tmp_path)
-    exec(compile(code, str(PAGE), "exec"), {})
+    shown, printed = run("tutorial.md", capsys)
     pyplot.close("all")
-    shown, printed = "\n".join(re.findall(r"(?m)^# (.*)", code)), capsys.readouterr().out
     expected, found = ([int(n) for n in re.findall(NUMBER, text)] for text in (shown, printed))
     assert printed.startswith("optimal") and len(expected) > 20
     assert found == pytest.approx(expected, abs=1)
+
+
+def test_the_ssdp_tutorial_prints_what_it_shows(capsys):
+    shown, printed = run("tutorial-ssdp.md", capsys)
+    assert "optimal" in printed and printed == shown
