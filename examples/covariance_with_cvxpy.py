@@ -1,7 +1,7 @@
 """Bound a random covariance matrix, written in CVXPY and decomposed by naming the solver.
 
-A bound X is chosen now, and costs its trace. If the covariance S turns out not to lie below it,
-a semidefinite top-up Y with X + Y >= S is bought at a higher price.
+A bound U is chosen now, and costs its trace. If the covariance S turns out not to lie below it,
+a semidefinite top-up V with U + V >= S is bought at a higher price.
 
 Run with ``python examples/covariance_with_cvxpy.py``, after ``pip install cvxpy``.
 """
@@ -23,18 +23,18 @@ def sample_covariances(scenarios: int, seed: int = 0) -> np.ndarray:
 
 def main() -> tuple[float, np.ndarray]:
     covariances = sample_covariances(100)
-    X = cp.Variable((3, 3), PSD=True, name="X")
+    U = cp.Variable((3, 3), PSD=True, name="U")
     top_ups = [cp.Variable((3, 3), PSD=True) for _ in covariances]
-    late_cost = LATE_PRICE * cp.mean(cp.hstack([cp.trace(Y) for Y in top_ups]))
-    covered = [X + Y >> S for Y, S in zip(top_ups, covariances, strict=True)]
-    model = cp.Problem(cp.Minimize(cp.trace(X) + late_cost), covered)
+    late_cost = LATE_PRICE * cp.mean(cp.hstack([cp.trace(V) for V in top_ups]))
+    covered = [U + V >> S for V, S in zip(top_ups, covariances, strict=True)]
+    model = cp.Problem(cp.Minimize(cp.trace(U) + late_cost), covered)
 
-    model.solve(solver=vb.cvxpy_solver(first_stage=[X]))
+    model.solve(solver=vb.cvxpy_solver(first_stage=[U]))
 
     print(model.solver_stats.extra_stats["structure"])
     print(f"{model.status}: expected cost {model.value:.4f}, with the bound")
-    print(X.value.round(3))
-    return model.value, X.value
+    print(U.value.round(3))
+    return model.value, U.value
 
 
 if __name__ == "__main__":

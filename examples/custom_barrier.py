@@ -18,7 +18,7 @@ class EvenBarrier(vb.Barrier):
 
 
 def main() -> list[vb.Result]:
-    # The least mean of y + 2 x, where x y is at least 1 or 9: that is 2 sqrt(10), at y = sqrt(10).
+    # The least mean of u + 2 v, where u v is at least 1 or 9: that is 2 sqrt(10), at u = sqrt(10).
     constant = [[[0, side], [side, 0]] for side in (1, 3)]
     product = vb.LMI([np.diag([0, 1])], constant, technology=[np.diag([1, 0])])
     problem = vb.Problem(vb.Stage([1], lower=0), vb.Stage([2], [product]))
