@@ -12,7 +12,7 @@ from .._model.problem import Problem
 from .._model.result import Result
 from .._model.stage import Stage
 from .._model.symmetric import multiplicity, pack, unpack
-from .transforms import joined, side_by_side, substituted, with_coefficients
+from .._model.transforms import homogeneous, joined, scaled, substituted
 from .violations import constraint_size, natural_units, outside, violation
 
 NO_STAGE = Stage(np.zeros(0))
@@ -43,7 +43,7 @@ class Batch:
 
     @cached_property
     def plain(self) -> Stage:
-        return substituted(self.stage, self.decision, self.sign)
+        return scaled(substituted(self.stage, self.decision), self.sign)
 
     @cached_property
     def _units(self) -> list[Array]:
@@ -100,7 +100,7 @@ class Batch:
         constraints: list[Constraint] = []
         for item, size in zip(stage.constraints, self.sizes(), strict=True):
             if isinstance(item, LMI):
-                constraints.append(with_coefficients(item, _beside(item, _packed_diagonal(size))))
+                constraints.append(item._replace(matrix=_beside(item, _packed_diagonal(size))))
             else:
                 constraints.append(Linear(_beside(item, size), lower=item.lower))
                 constraints.append(Linear(_beside(item, -size), upper=item.upper))
@@ -127,30 +127,17 @@ class Batch:
 
     def rays(self) -> Stage:
         """The directions that never leave the feasible set, each entry at most one unit."""
-        stage = self.plain
-        constraints = [
-            LMI(item._matrix)
-            if isinstance(item, LMI)
-            else Linear(item._matrix, lower=_at_origin(item.lower), upper=_at_origin(item.upper))
-            for item in stage.constraints
-        ]
-        lower = np.maximum(_at_origin(stage.lower), -self.unit)
-        upper = np.minimum(_at_origin(stage.upper), self.unit)
-        return Stage(stage.cost, constraints, lower=lower, upper=upper)
+        return homogeneous(self.plain, self.unit)
 
 
 def _beside(item: Constraint, column: Array) -> ScenarioMatrix:
     height, width = item._matrix.shape
     extra = ScenarioMatrix.from_dense(column[..., None])
-    return side_by_side(height, [(item._matrix, width), (extra, 1)])
+    return ScenarioMatrix.assemble((height, width + 1), [(item._matrix, 0, 0), (extra, 0, width)])
 
 
 def _packed_diagonal(diagonal: Array) -> Array:
     return pack(diagonal[..., None] * np.eye(diagonal.shape[-1]))
-
-
-def _at_origin(side: Array) -> Array:
-    return np.where(np.isfinite(side), 0.0, side)
 
 
 def _multipliers(stage: Stage, result: Result) -> list[Array]:

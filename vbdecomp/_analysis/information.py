@@ -11,11 +11,11 @@ from .._base.errors import InputError
 from .._base.seam import Seam
 from .._model.problem import Problem
 from .._model.result import Status
+from .._model.transforms import averaged, merged, scaled
 from .batch import NO_STAGE, Batch
 from .evaluation import evaluation_of, summarised
 from .separately import Optima
 from .solving import Solver, has_point, require_problem, sign_of
-from .transforms import averaged, merged
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,7 +117,7 @@ def _wait_and_see(problem: Problem, solver: Solver, notes: _Notes) -> float:
     # The first stage's cost counts once, even where the probabilities do not sum to exactly 1.
     sign, total = sign_of(problem.sense), float(problem.probabilities.sum())
     batches = [
-        Batch(NO_STAGE, np.zeros(0), merged(problem.first, stage, total), sign, indices)
+        Batch(NO_STAGE, np.zeros(0), merged(problem.first, scaled(stage, total)), sign, indices)
         for stage, indices in problem._groups
     ]
     optima = Optima(batches, solver, "Wait and see")

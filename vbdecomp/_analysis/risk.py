@@ -9,12 +9,12 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.seam import Seam, from_ordinals, ordinals
-from .._model.constraints import Constraint, Linear
+from .._model.constraints import Linear
 from .._model.groups import Group
 from .._model.problem import Problem
 from .._model.stage import Stage
+from .._model.transforms import joined, relinked, scaled, widened
 from .solving import require_problem, sign_of
-from .transforms import joined, widened
 
 
 def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
@@ -42,21 +42,22 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     sign, first = sign_of(problem.sense), problem.first
     weight = weight if alpha else 0.0
     # With no weight on them, the new variables would be free to drift.
-    reach = np.inf if weight else 0.0
+    limit = np.inf if weight else 0.0
     threshold = sign * np.eye(1, first.size + 1, first.size)
 
     @cache  # A list may hold one stage many times.
     def with_excess(stage: Stage) -> Stage:
         row = joined(-sign * stage.cost, [1.0])[..., None, :]
         tail = [Linear(row, technology=threshold, lower=0)] if weight else []
-        cost = joined((1 - weight) * stage.cost, [sign * weight / (1 - alpha)])
-        return _extended(stage, cost, (0.0, reach), "cvar excess", tail)
+        stage = relinked(scaled(stage, 1 - weight), problem.first.size + 1)
+        cost, names = sign * weight / (1 - alpha), _new_name(stage, "cvar excess")
+        return widened(stage, 1, cost=cost, lower=0, upper=limit, names=names, constraints=tail)
 
     groups = [Group(with_excess(stage), indices) for stage, indices in problem._groups]
     # Without its rounding, which would give each MPI rank a first stage of its own.
     total = round(float(problem.probabilities.sum()), 13)
-    cost = joined(first.cost, [weight * total])
-    first = _extended(first, cost, (-reach, reach), "cvar threshold", [])
+    names = _new_name(first, "cvar threshold")
+    first = widened(first, 1, cost=weight * total, lower=-limit, upper=limit, names=names)
     alone = Problem(first, sense=problem.sense, offset=problem.offset)
     averse = alone._with_groups(groups, problem.probabilities)
     averse.scenario_names = problem.scenario_names
@@ -68,23 +69,13 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
 
 
 def _names(stage: Stage) -> tuple[Any, ...]:
-    own = (item.names if isinstance(item, Linear) else item.name for item in stage.constraints)
-    return stage.names, *own
+    return stage.names, *(item._names for item in stage.constraints)
 
 
-def _extended(
-    stage: Stage, cost: Array, bounds: tuple[float, float], name: str, rows: list[Linear]
-) -> Stage:
+def _new_name(stage: Stage, name: str) -> list[str]:
     while stage.names and name in stage.names:
         name += "'"
-    constraints: list[Constraint] = [*map(widened, stage.constraints), *rows]
-    return Stage(
-        cost,
-        constraints,
-        lower=joined(stage.lower, bounds[:1]),
-        upper=joined(stage.upper, bounds[1:]),
-        names=None if stage.names is None else (*stage.names, name),
-    )
+    return [name]
 
 
 def weighted_tail(costs: Array, probabilities: Array, alpha: float) -> float:
@@ -104,10 +95,10 @@ def tail_across(costs: Array, probabilities: Array, alpha: float, seam: Seam) ->
     if seam.max(np.array([(costs == np.inf).any()], float))[0]:
         return np.inf
     costs, probabilities = costs[probabilities > 0], probabilities[probabilities > 0]
-    peaks = seam.max(np.array([-costs.min(initial=np.inf), costs.max(initial=-np.inf)]))
-    if np.isnan(peaks).any():
+    maxima = seam.max(np.array([-costs.min(initial=np.inf), costs.max(initial=-np.inf)]))
+    if np.isnan(maxima).any():
         return np.nan
-    places, (low, high) = ordinals(costs), ordinals(peaks * [-1, 1]).tolist()
+    places, (low, high) = ordinals(costs), ordinals(maxima * [-1, 1]).tolist()
     wanted = share * seam.sum(np.array([probabilities.sum()]))[0]
     while low < high:
         middle = (low + high) // 2

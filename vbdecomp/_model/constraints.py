@@ -2,7 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from copy import copy
+from types import EllipsisType
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +12,10 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Indices, frozen
 from .._base.errors import InputError
 from .._base.memory import require_memory
-from .checks import checked_names, common_count, count_of, sides
+from .checks import checked_names, common_count, count_of, require_finite, sides
 from .matrix import ScenarioMatrix, checked_matrix
 from .shapes import Diagonal, Semidefinite, Shape
-from .symmetric import checked_coefficients, checked_symmetric, order_of, packed_size, unpack
+from .symmetric import checked_coefficients, checked_symmetric, order_of, packed_size
 
 
 class Sides(NamedTuple):
@@ -25,6 +27,17 @@ class Sides(NamedTuple):
     lower: Array
     upper: Array
     sign: float = 1.0
+
+    def signed(self) -> tuple[Array, Array]:
+        """The lower and the upper side, with the sign multiplied in."""
+        return (self.lower, self.upper) if self.sign > 0 else (-self.lower, -self.upper)
+
+
+def taken(data: Any, scenarios: Indices | slice) -> Any:
+    """Only these scenarios of a vector or a matrix, which may be shared or None."""
+    if isinstance(data, np.ndarray):
+        return data[scenarios] if data.ndim == 2 else data
+    return data and data.take(scenarios)
 
 
 class BaseConstraint(ABC):
@@ -43,13 +56,51 @@ class BaseConstraint(ABC):
     def _sides(self) -> Sides:
         """Only an entrywise cone has finite upper sides."""
 
+    @property
+    @abstractmethod
+    def _names(self) -> tuple[str, ...] | None:
+        """One for each row of an entrywise cone; else one for the whole."""
+
+    @abstractmethod
+    def _set_sides(self, new: Sides) -> None:
+        """Check and store them, in a copy that `_replace` is making."""
+
+    @abstractmethod
+    def _set_names(self, names: tuple[str, ...] | None) -> None:
+        """Likewise."""
+
     @abstractmethod
     def _counts(self) -> dict[str, int | None]:
         """The number of scenarios in each argument, by its name; None where it is shared."""
 
-    @abstractmethod
-    def _take(self, scenarios: Indices | slice) -> "BaseConstraint":
+    def _replace(
+        self,
+        *,
+        matrix: ScenarioMatrix | EllipsisType = ...,
+        technology: ScenarioMatrix | EllipsisType | None = ...,
+        sides: Sides | EllipsisType = ...,
+        names: tuple[str, ...] | EllipsisType | None = ...,
+    ) -> Self:
+        """A constraint in the same cone, which shares all that is not given."""
+        result = copy(self)
+        if matrix is not ...:
+            result._matrix = matrix
+        if technology is not ...:
+            result._technology = technology
+        if sides is not ...:
+            result._set_sides(sides)
+        if names is not ...:
+            result._set_names(names)
+        return result
+
+    def _take(self, scenarios: Indices | slice) -> Self:
         """The same constraint with only these scenarios."""
+        lower, upper, sign = self._sides
+        return self._replace(
+            matrix=taken(self._matrix, scenarios),
+            technology=taken(self._technology, scenarios),
+            sides=Sides(taken(lower, scenarios), taken(upper, scenarios), sign),
+        )
 
 
 class Linear(BaseConstraint):
@@ -99,6 +150,16 @@ class Linear(BaseConstraint):
     def _sides(self) -> Sides:
         return Sides(self.lower, self.upper)
 
+    @property
+    def _names(self) -> tuple[str, ...] | None:
+        return self.names
+
+    def _set_sides(self, new: Sides) -> None:
+        self.lower, self.upper = sides(*new.signed(), self.size, "Linear")
+
+    def _set_names(self, names: tuple[str, ...] | None) -> None:
+        self.names = names
+
     def _counts(self) -> dict[str, int | None]:
         return {
             "Linear matrix": self._matrix.scenarios,
@@ -106,15 +167,6 @@ class Linear(BaseConstraint):
             "Linear lower": count_of(self.lower, 1),
             "Linear upper": count_of(self.upper, 1),
         }
-
-    def _take(self, scenarios: Indices | slice) -> "Linear":
-        return Linear(
-            self._matrix.take(scenarios),
-            technology=self._technology.take(scenarios) if self._technology else None,
-            lower=self.lower[scenarios] if self.lower.ndim == 2 else self.lower,
-            upper=self.upper[scenarios] if self.upper.ndim == 2 else self.upper,
-            names=self.names,
-        )
 
     def __repr__(self) -> str:
         return f"Linear({self.size} rows, {self._matrix.shape[1]} variables)"
@@ -177,20 +229,23 @@ class LMI(BaseConstraint):
     def _sides(self) -> Sides:
         return Sides(self._constant, np.full(packed_size(self.order), -np.inf), sign=-1.0)
 
+    @property
+    def _names(self) -> tuple[str, ...] | None:
+        return None if self.name is None else (self.name,)
+
+    def _set_sides(self, new: Sides) -> None:
+        self._constant = frozen(-new.sign * new.lower)
+        require_finite(self._constant, "LMI constant", new.lower.ndim == 2)
+
+    def _set_names(self, names: tuple[str, ...] | None) -> None:
+        self.name = names[0] if names else None
+
     def _counts(self) -> dict[str, int | None]:
         return {
             "LMI matrices": self._matrix.scenarios,
             "LMI technology": self._technology.scenarios if self._technology else None,
             "LMI constant": count_of(self._constant, 1),
         }
-
-    def _take(self, scenarios: Indices | slice) -> "LMI":
-        return LMI(
-            self._matrix.take(scenarios),
-            unpack(self._constant[scenarios] if self._constant.ndim == 2 else self._constant),
-            technology=self._technology.take(scenarios) if self._technology else None,
-            name=self.name,
-        )
 
     def __repr__(self) -> str:
         return f"LMI({self.order}x{self.order}, {self._matrix.shape[1]} variables)"

@@ -1,6 +1,8 @@
 """A stage: variables with their costs, bounds and constraints."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from inspect import signature
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +19,8 @@ from .checks import (
     require_rank,
     sides,
 )
-from .constraints import LMI, Constraint, Linear
+from .constraints import LMI, BaseConstraint, Constraint, Linear, taken
+from .matrix import ScenarioMatrix
 
 
 class Stage:
@@ -38,7 +41,7 @@ class Stage:
     def __init__(
         self,
         cost: ArrayLike,
-        constraints: Iterable[Constraint] = (),
+        constraints: Iterable[BaseConstraint] = (),
         *,
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
@@ -64,14 +67,22 @@ class Stage:
                 counts[f"{name} of constraints[{index}]"] = count
         return counts
 
+    def _replace(self, **changes: Any) -> "Stage":
+        """The stage with these arguments changed, and checked as a new one is."""
+        return Stage(**{name: getattr(self, name) for name in ARGUMENTS} | changes)
+
+    def _mapped(self, change: Callable[[Any], Any], **changes: Any) -> "Stage":
+        """As `_replace`, with `change` applied to each of the stage's other arrays and matrices."""
+        for name in ARGUMENTS:
+            data = getattr(self, name)
+            if name not in changes and isinstance(data, np.ndarray | ScenarioMatrix):
+                changes[name] = change(data)
+        return self._replace(**changes)
+
     def _take(self, scenarios: Indices | slice) -> "Stage":
         """The same stage with only these scenarios."""
-        cost, lower, upper = (
-            array[scenarios] if array.ndim == 2 else array
-            for array in (self.cost, self.lower, self.upper)
-        )
         constraints = [constraint._take(scenarios) for constraint in self.constraints]
-        return Stage(cost, constraints, lower=lower, upper=upper, names=self.names)
+        return self._mapped(lambda data: taken(data, scenarios), constraints=constraints)
 
     def _describe(self) -> str:
         rows = sum(item.size for item in self.constraints if isinstance(item, Linear))
@@ -87,11 +98,17 @@ class Stage:
         return f"Stage({self._describe()}{random})"
 
 
+# A stage keeps each argument under its own name, in a form that the constructor takes again.
+ARGUMENTS = tuple(signature(Stage).parameters)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _checked_constraints(constraints: Iterable[Constraint], size: int) -> tuple[Constraint, ...]:
+def _checked_constraints(
+    constraints: Iterable[BaseConstraint], size: int
+) -> tuple[Constraint, ...]:
     if isinstance(constraints, Linear | LMI):
         constraints = [constraints]
     if not is_ordered(constraints):
@@ -99,7 +116,7 @@ def _checked_constraints(constraints: Iterable[Constraint], size: int) -> tuple[
             "Stage constraints: expected a sequence of Linear and LMI objects, "
             f"got {type(constraints).__name__}"
         )
-    result = tuple(constraints)
+    result: tuple[Any, ...] = tuple(constraints)
     for index, constraint in enumerate(result):
         if not isinstance(constraint, Linear | LMI):
             raise InputError(
