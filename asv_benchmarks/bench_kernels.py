@@ -2,6 +2,8 @@
 
 import timeit
 
+from vbdecomp._solver.adaptive.block import ONE
+
 import vbdecomp as vb
 from tests.support import problems
 from vbdecomp._base.seam import Seam
@@ -12,7 +14,6 @@ from vbdecomp._kernels.sweep import Sweep, kernel
 from vbdecomp._kernels.targets import CORRECT
 from vbdecomp._kernels.tiles import Tiling
 from vbdecomp._solver.adaptive import AdaptiveStep
-from vbdecomp._solver.adaptive.block import ONE
 from vbdecomp._solver.settings import Settings
 
 CASES = {

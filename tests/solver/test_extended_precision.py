@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from vbdecomp._solver.adaptive.newton import NewtonSystem
 
 import vbdecomp as vb
 from tests.support import problems
@@ -14,7 +15,6 @@ from vbdecomp._kernels.precision import EXTENDED
 from vbdecomp._kernels.sweep import Sweep, kernel
 from vbdecomp._kernels.tiles import Tiling
 from vbdecomp._solver.adaptive import AdaptiveStep
-from vbdecomp._solver.adaptive.newton import NewtonSystem
 
 EXTENDED_STEP = AdaptiveStep()._fallback()
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
+from vbdecomp._solver.adaptive.newton import NewtonSystem
 
 import vbdecomp as vb
 from tests.support import analysis_cases, fits, problems, traffic, unsolvable
@@ -18,7 +19,6 @@ from tests.support.draws import draw
 from vbdecomp._base.mpi.teamwork import together
 from vbdecomp._solver import driver
 from vbdecomp._solver import solve as entry
-from vbdecomp._solver.adaptive.newton import NewtonSystem
 
 RANKS = 4
 # Where each rank's scenarios end, as shares of them all: unequal, and with a rank that has none.

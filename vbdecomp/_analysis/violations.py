@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.seam import Seam
-from .._form.conic import standard_form
+from .._form.conic import conic_form
 from .._form.scaling import choose_scales
 from .._model.constraints import LMI, Constraint
 from .._model.stage import Stage
@@ -18,7 +18,7 @@ LENIENCE = 100.0
 
 def natural_units(stages: Sequence[tuple[Stage, int]], seam: Seam | None = None) -> list[Array]:
     """The solver's unit for each variable of each (stage, scenarios), the first stage first."""
-    forms = [standard_form(stage, count, 1.0) for stage, count in stages]
+    forms = [conic_form(stage, count, 1.0, shrinks_far=True) for stage, count in stages]
     scales = choose_scales(forms, seam or Seam())
     return [scale.columns[: form.size] for scale, form in zip(scales, forms, strict=True)]
 

@@ -1,19 +1,20 @@
-"""The barrier interface: all that the Newton system asks of a cone.
+"""The barrier interface: all that any step rule asks of a cone.
 
-A group's constraints are A x - b = s, with s in a product of cones and the dual z in their duals.
-Each cone owns a run of these sides. Its oracles return steps of a sweep, which act on one tile.
+Each cone owns a run of the rows A x - b = s. It is built from their pattern alone, and its oracles
+return steps of a sweep, which act on one tile of scenarios.
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array, Indices
+from .._form.conic import ConicForm, Span
 from .._kernels import vectors
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
-from .._kernels.tiles import Buffer
+from .._kernels.tiles import Buffer, Tiling
 
 
 class Variables(NamedTuple):
@@ -25,12 +26,13 @@ class Variables(NamedTuple):
 
 
 class Target(NamedTuple):
-    """What a solve aims at; see `_kernels.targets`. `residual` is A x - b - s, or None for zero."""
+    """What a solve adds to a direction; see `_kernels.targets`. `residual` is A x - b - s."""
 
     kind: int
     goal: Array
     weights: Buffer
-    residual: Buffer | None
+    has_residual: bool
+    residual: Buffer
 
 
 class Pace(NamedTuple):
@@ -40,64 +42,96 @@ class Pace(NamedTuple):
     when it is full. gamma is the predicted fall of the gap to the `centring_power`. Each pivot
     grows by `pivot_noise` times the terms that met in it. `correctors` is the most passes that
     pull single products towards their target. A step may be so long that `clipped_share` of the
-    entries would leave the cone; a cone that allows any overrides `count_crossings` and `move`.
+    entries would leave the cone; a cone that allows any overrides `count_crossings` and `advance`.
     """
 
-    short_fraction: float
-    full_fraction: float
-    centring_power: float
-    pivot_noise: float
-    correctors: int
-    clipped_share: float
+    short_fraction: float = 0.9
+    full_fraction: float = 0.9995
+    centring_power: float = 4
+    # With a quarter of this, the last steps on degenerate networks fail in some pivot orders.
+    pivot_noise: float = 4e-15
+    correctors: int = 2
+    clipped_share: float = 0.05
 
 
-# With a quarter of this noise, the last steps on degenerate networks fail in some pivot orders.
-BOLDEST = Pace(0.9, 0.9995, 4, 4e-15, 2, 0.05)
+class Frame(NamedTuple):
+    """The buffers of `_kernels.frames`, from one cone's entries on.
+
+    `rows`, `images` and `turns` hold directions, `length` apart. The first `units` rows become
+    the basis U. `mixture` is (a, b) of the barrier a V + b F.
+    """
+
+    length: int
+    units: int
+    mixture: Array
+    overlaps: Buffer
+    work: Buffer
+    pivots: Buffer
+    slack: Buffer
+    factor: Buffer
+    weight: Buffer
+    rows: Buffer
+    images: Buffer
+    turns: Buffer
+    duals: Buffer
 
 
 class Cone(ABC):
-    """The sides first : first + size, with the central path Zbar = mu Omega."""
+    """The rows first : first + size, with the central path Zbar = mu Omega.
 
-    pace = BOLDEST
+    `entries` are those of the form's A that lie in these rows. `notes` has three integers for each
+    entry of A, where a cone may write what its kernels need to know of its own.
+    """
+
+    pace = Pace()
     # Added to the pivots of the variables that this cone alone constrains.
     pivot_floor = 1e-10
 
-    def __init__(self, first: int, size: int, zeros: Buffer) -> None:
-        self.first, self.size = first, size
-        self._zeros = zeros
+    def __init__(self, form: ConicForm, span: Span, entries: Indices, notes: Any) -> None:
+        self.shape, self.first, self.size = span.shape, span.first, span.shape.size
 
-    def _residual(self, target: Target) -> Buffer:
-        return self._zeros if target.residual is None else target.residual
+    def _here(self, *buffers: Buffer) -> list[Buffer]:
+        return [buffer + self.first for buffer in buffers]
 
-    @abstractmethod
-    def identity(self) -> Array:
-        """The cone's unit element. Its sum is the cone's order."""
+    # The pattern
 
     def couplings(self) -> Indices:
         """The pairs of variables whose entry of the Newton matrix `assemble` fills."""
         return np.zeros((0, 2), np.intp)
 
+    @abstractmethod
     def diagonal_nodes(self) -> Indices:
         """The nodes whose diagonal entry `assemble` fills."""
-        return np.zeros(0, np.intp)
+
+    @abstractmethod
+    def rows_in_full(self) -> Indices:
+        """The row behind each entry in a `Frame`, where the inner product is a plain dot."""
+
+    # The adaptive rule's primal-dual linearisation
+
+    def load(self, tiling: Tiling, values: Buffer | Array) -> None:
+        """Take the values of A, before any of the oracles below."""
+        self._tiling, self._values = tiling, values
 
     @abstractmethod
     def assemble(self, system: Factorisation, s: Buffer, z: Buffer) -> list[Step]:
         """Add trace(Bbar_i Zbar Bbar_j) to the Newton matrix."""
 
     @abstractmethod
-    def aim(
+    def right_side(
         self, target: Target, point: Variables, old: Variables, new: Variables, right: Buffer
     ) -> list[Step]:
-        """Add to the right side, and start `new` as `old` plus what needs no solve."""
+        """Add to the right-hand side, and start `new` as `old` plus what needs no solve."""
 
     @abstractmethod
-    def recover(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
+    def substitute(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
         """Complete the slacks and duals of `new` from the solution."""
 
     @abstractmethod
-    def limit(self, point: Variables, direction: Variables, peaks: Buffer) -> list[Step]:
-        """Raise the two peaks to one over the longest primal and dual step within the cone."""
+    def max_step(
+        self, point: Variables, direction: Variables, primal: Buffer, dual: Buffer
+    ) -> list[Step]:
+        """Raise primal[0] and dual[0] to one over the longest step that s and z can take."""
 
     def count_crossings(
         self, lengths: Array, weight: Buffer, point: Buffer, direction: Buffer, counts: Buffer
@@ -105,9 +139,9 @@ class Cone(ABC):
         """For each of four lengths, add the weight of the entries that would leave the cone."""
         return []
 
-    def move(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
+    def advance(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
         """Move the slacks or the duals. A clipped entry is left kept[0] of its value."""
-        return [vectors.add_scaled(self.size, length, direction + self.first, point + self.first)]
+        return [vectors.add_scaled(self.size, length, *self._here(direction, point))]
 
     @abstractmethod
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
@@ -117,4 +151,22 @@ class Cone(ABC):
     def weigh(
         self, system: Factorisation, mu: Array, mixture: Array, point: Variables, weights: Buffer
     ) -> list[Step]:
-        """weights = mixture[0] Sigma + mixture[1] I, from that Hessian's inverse in `system`."""
+        """weights = Omega = a Sigma + b I, from that Hessian's inverse in `system`."""
+
+    # The exact derivatives of the paper's rules
+
+    @abstractmethod
+    def scale(self, frame: Frame, count: int) -> list[Step]:
+        """Factor the slack S = LL', and turn each of `count` rows B into Bbar = L^-1 B L^-T."""
+
+    @abstractmethod
+    def weigh_exactly(self, frame: Frame) -> list[Step]:
+        """weight = Omega, from the basis U."""
+
+    @abstractmethod
+    def curve(self, frame: Frame, count: int, rows: Buffer) -> list[Step]:
+        """The images and overlaps of `count` rows, from which the Hessian is assembled."""
+
+    @abstractmethod
+    def extrapolate_dual(self, frame: Frame, multiplier: Array) -> list[Step]:
+        """duals = multiplier[0] L^-T Omega L^-1, carried along the scaled change in `slack`."""

@@ -1,121 +1,102 @@
-"""The semidefinite cone on diagonal matrices: linear inequalities, with no matrix block."""
+"""The semidefinite cone specialised to diagonal matrices: linear inequalities.
+
+Every formula is that of `SemidefiniteCone`, entry by entry. The paper's oracles only swap their
+kernels. The Newton matrix gains no dense block: a row keeps a node, and a bound adds to a pivot.
+"""
+
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.arrays import Array, Indices
-from .._kernels import diagonal
+from .._form.conic import ConicForm
+from .._kernels import diagonal, exact_diagonal
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer
 from .cone import Cone, Target, Variables
+from .semidefinite import SemidefiniteCone
 
 
-class DiagonalCone(Cone):
-    """First the rows, whose nodes start at `node`; then the bounds.
+class DiagonalCone(SemidefiniteCone):
+    """First the rows, then the bounds. Bound i is entry `_entries[i]` of A, on `_variables[i]`."""
 
-    Bound i has its one entry on variables[i], with the value values[sources[i]].
-    """
+    pace, pivot_floor = Cone.pace, Cone.pivot_floor
+    _exact = exact_diagonal
 
-    def __init__(
-        self,
-        first: int,
-        rows: int,
-        zeros: Buffer,
-        node: int,
-        variables: Indices,
-        sources: Indices,
-        values: Buffer | Array,
-    ) -> None:
-        super().__init__(first, rows + len(variables), zeros)
-        self._rows, self._node, self._first_bound = rows, node, first + rows
-        self._variables = variables.astype(np.int32)
-        self._entries = sources.astype(np.int32), values
+    def _analyse(self, form: ConicForm, entries: Indices) -> None:
+        self._rows, self._node = form.first_bound - self.first, form.width + self.first
+        bounds = entries[form.rows[entries] >= form.first_bound]
+        self._entries = bounds[np.argsort(form.rows[bounds])].astype(np.int32)
+        self._variables = form.columns[self._entries].astype(np.int32)
+        self._nodes = np.concatenate([self._node + np.arange(self._rows), self._variables])
 
-    def identity(self) -> Array:
-        return np.ones(self.size)
+    def couplings(self) -> Indices:
+        return np.zeros((0, 2), np.intp)
 
-    def diagonal_nodes(self) -> Indices:
-        return np.concatenate([self._node + np.arange(self._rows), self._variables])
-
-    def _diagonals(self, system: Factorisation) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-        nodes = self.diagonal_nodes()
-        addresses = system.analysis.locate(nodes, nodes)
-        return addresses[: self._rows], addresses[self._rows :]
-
-    def _at_rows(self, *buffers: Buffer) -> list[Buffer]:
-        return [buffer + self.first for buffer in buffers]
+    def rows_in_full(self) -> Indices:
+        return self.first + np.arange(self.size)
 
     def _at_bounds(self, *buffers: Buffer) -> list[Buffer]:
-        return [buffer + self._first_bound for buffer in buffers]
+        return [buffer + (self.first + self._rows) for buffer in buffers]
+
+    def _bounds(self, places: Any) -> tuple[Any, ...]:
+        return len(places), places, self._entries, self._values
+
+    def _pivots(self, system: Factorisation) -> list[Any]:
+        """The addresses of the rows' diagonal entries, and of the bounded variables'."""
+        return np.split(system.analysis.locate(self._nodes, self._nodes), [self._rows])
 
     def assemble(self, system: Factorisation, s: Buffer, z: Buffer) -> list[Step]:
-        rows, bounds = self._diagonals(system)
+        rows, bounds = self._pivots(system)
         return [
-            diagonal.assemble_rows(len(rows), rows, *self._at_rows(s, z), system.matrix),
-            diagonal.assemble_bounds(
-                len(bounds), bounds, *self._entries, *self._at_bounds(s, z), system.matrix
-            ),
+            diagonal.assemble_rows(self._rows, rows, *self._here(s, z), system.matrix),
+            diagonal.assemble_bounds(*self._bounds(bounds), *self._at_bounds(s, z), system.matrix),
         ]
 
-    def aim(
+    def right_side(
         self, target: Target, point: Variables, old: Variables, new: Variables, right: Buffer
     ) -> list[Step]:
-        sides = target.weights, self._residual(target), *point[1:], *old[1:], *new[1:]
-        bounds = len(self._variables), self._variables, *self._entries
-        goal = target.kind, target.goal
+        rows = target.weights, target.residual, point.s, point.z, old.s, old.z, new.s, new.z
+        goal, bounds = (target.kind, target.goal), self._bounds(self._variables)
         return [
-            diagonal.right_side_rows(self._rows, *goal, *self._at_rows(*sides), right + self._node),
-            diagonal.right_side_bounds(*bounds, *goal, *self._at_bounds(*sides), right),
+            diagonal.right_side_rows(self._rows, *goal, *self._here(*rows), right + self._node),
+            diagonal.right_side_bounds(*bounds, *goal, *self._at_bounds(*rows), right),
         ]
 
-    def recover(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
-        bounds = len(self._variables), self._variables, *self._entries
-        return [
-            diagonal.substitute_rows(
-                self._rows,
-                *self._at_rows(*point[1:]),
-                solution + self._node,
-                *self._at_rows(*new[1:]),
-            ),
-            diagonal.substitute_bounds(
-                *bounds, *self._at_bounds(*point[1:]), solution, *self._at_bounds(*new[1:])
-            ),
-        ]
+    def substitute(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
+        s, z, ds, dz = self._here(point.s, point.z, new.s, new.z)
+        of_rows = diagonal.substitute_rows(self._rows, s, z, solution + self._node, ds, dz)
+        s, z, ds, dz = self._at_bounds(point.s, point.z, new.s, new.z)
+        bounds = self._bounds(self._variables)
+        return [of_rows, diagonal.substitute_bounds(*bounds, s, z, solution, ds, dz)]
 
-    def limit(self, point: Variables, direction: Variables, peaks: Buffer) -> list[Step]:
+    def max_step(
+        self, point: Variables, direction: Variables, primal: Buffer, dual: Buffer
+    ) -> list[Step]:
+        s, z, ds, dz = self._here(point.s, point.z, direction.s, direction.z)
         return [
-            diagonal.max_step(self.size, *self._at_rows(point.s, direction.s), peaks),
-            diagonal.max_step(self.size, *self._at_rows(point.z, direction.z), peaks + 1),
+            diagonal.max_step(self.size, s, ds, primal),
+            diagonal.max_step(self.size, z, dz, dual),
         ]
 
     def count_crossings(
         self, lengths: Array, weight: Buffer, point: Buffer, direction: Buffer, counts: Buffer
     ) -> list[Step]:
-        sides = self._at_rows(point, direction)
-        return [diagonal.count_crossings(self.size, lengths, weight, *sides, counts)]
+        point, direction = self._here(point, direction)
+        return [diagonal.count_crossings(self.size, lengths, weight, point, direction, counts)]
 
-    def move(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
-        return [diagonal.advance(self.size, length, kept, *self._at_rows(direction, point))]
+    def advance(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
+        return [diagonal.advance(self.size, length, kept, *self._here(direction, point))]
 
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
-        return [diagonal.reciprocal(self.size, mu, *self._at_rows(s, out))]
+        return [diagonal.reciprocal(self.size, mu, *self._here(s, out))]
 
     def weigh(
         self, system: Factorisation, mu: Array, mixture: Array, point: Variables, weights: Buffer
     ) -> list[Step]:
-        rows, bounds = self._diagonals(system)
-        *at_rows, row_weights = self._at_rows(point.s, point.z, weights)
-        *at_bounds, bound_weights = self._at_bounds(point.s, point.z, weights)
-        return [
-            diagonal.weigh_rows(len(rows), rows, mixture, *at_rows, system.matrix, row_weights),
-            diagonal.weigh_bounds(
-                len(bounds),
-                bounds,
-                *self._entries,
-                mixture,
-                *at_bounds,
-                system.matrix,
-                bound_weights,
-            ),
-        ]
+        (rows, bounds), inverse = self._pivots(system), system.matrix
+        s, z, out = self._here(point.s, point.z, weights)
+        of_rows = diagonal.weigh_rows(self._rows, rows, mixture, s, z, inverse, out)
+        s, z, out = self._at_bounds(point.s, point.z, weights)
+        return [of_rows, diagonal.weigh_bounds(*self._bounds(bounds), mixture, s, z, inverse, out)]

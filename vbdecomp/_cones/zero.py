@@ -1,10 +1,12 @@
-"""Equations: a slack that is always zero, and a free dual. They have no barrier."""
+"""Equations: a slack that is always zero, and a free dual."""
+
+from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Indices
+from .._form.conic import ConicForm, Span
 from .._kernels import vectors
-from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer
 from .cone import Cone, Target, Variables
@@ -13,39 +15,31 @@ _ONE, _MINUS_ONE = np.ones(1), -np.ones(1)
 
 
 class ZeroCone(Cone):
-    """Side first + i has the node `node` + i."""
+    """Each row has a node of its own, which holds minus the change of its dual."""
 
-    def __init__(self, first: int, size: int, zeros: Buffer, node: int) -> None:
-        super().__init__(first, size, zeros)
-        self._node = node
+    def __init__(self, form: ConicForm, span: Span, entries: Indices, notes: Any) -> None:
+        super().__init__(form, span, entries, notes)
+        self._node = form.width + self.first
 
-    def identity(self) -> Array:
-        return np.zeros(self.size)
+    def diagonal_nodes(self) -> Indices:
+        return np.zeros(0, np.intp)
 
-    def assemble(self, system: Factorisation, s: Buffer, z: Buffer) -> list[Step]:
-        return []
+    def rows_in_full(self) -> Indices:
+        return np.zeros(0, np.intp)
 
-    def aim(
+    def right_side(
         self, target: Target, point: Variables, old: Variables, new: Variables, right: Buffer
     ) -> list[Step]:
-        residual = self._residual(target) + self.first
+        residual, *duals = self._here(target.residual, old.z, new.z)
         steps: list[Step] = [vectors.scale(self.size, _MINUS_ONE, residual, right + self._node)]
-        if new is not old:
-            steps.append(vectors.scale(self.size, _ONE, old.z + self.first, new.z + self.first))
-        return steps
+        return steps if new is old else [*steps, vectors.scale(self.size, _ONE, *duals)]
 
-    def recover(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
-        return [
-            vectors.add_scaled(self.size, _MINUS_ONE, solution + self._node, new.z + self.first)
-        ]
+    def substitute(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
+        change = solution + self._node
+        return [vectors.add_scaled(self.size, _MINUS_ONE, change, new.z + self.first)]
 
-    def limit(self, point: Variables, direction: Variables, peaks: Buffer) -> list[Step]:
+    def _no_barrier(self, *arguments: Any, **options: Any) -> list[Step]:
         return []
 
-    def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
-        return []
-
-    def weigh(
-        self, system: Factorisation, mu: Array, mixture: Array, point: Variables, weights: Buffer
-    ) -> list[Step]:
-        return []
+    assemble = max_step = reciprocal = weigh = _no_barrier
+    scale = weigh_exactly = curve = extrapolate_dual = _no_barrier

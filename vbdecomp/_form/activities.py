@@ -10,13 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base import tuning
 from .._base.seam import Seam
 from .._model.constraints import Constraint, Linear
 from .._model.matrix import ScenarioMatrix
 from .._model.stage import Stage
-
-# Activities are used from this many links, and if they leave at most this share of them.
-LEAST_LINKS, WORTHWHILE = 32, 0.6
 
 
 def with_activities(first: Stage, seconds: list[Stage], seam: Seam) -> tuple[Stage, list[Stage]]:
@@ -48,9 +46,9 @@ def _summed_rows(stage: Stage) -> dict[int, ScenarioMatrix]:
     for at, item in enumerate(stage.constraints):
         if (matrix := item._technology) is None:
             continue
-        summed = (np.bincount(matrix.rows, minlength=matrix.shape[0]) > 1) & isinstance(
-            item, Linear
-        )
+        summed = (
+            np.bincount(matrix.rows, minlength=matrix.shape[0]) > 1
+        ) & item._shape.is_entrywise
         summed[matrix.rows[matrix.varying]] = False
         chosen = summed[matrix.rows]
         before.append(matrix.columns)
@@ -60,7 +58,11 @@ def _summed_rows(stage: Stage) -> dict[int, ScenarioMatrix]:
             entries = matrix.rows[chosen], matrix.columns[chosen], matrix.shared[chosen]
             plan[at] = ScenarioMatrix(matrix.shape, *entries)
     links, left = (len(np.unique(np.concatenate(columns))) for columns in (before, after))
-    return plan if links >= LEAST_LINKS and left + activities <= WORTHWHILE * links else {}
+    return (
+        plan
+        if links >= tuning.LEAST_LINKS and left + activities <= tuning.MOST_LINKS_LEFT * links
+        else {}
+    )
 
 
 def _relinked(item: Constraint, summed: ScenarioMatrix, start: int, size: int) -> Constraint:

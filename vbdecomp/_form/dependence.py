@@ -9,23 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base import tuning
 from .._base.arrays import Array, Indices, Mask
-from .conic import StandardForm
-from .scaling import Scales
-
-# Links may be nearly dependent only across scenarios. The sample has so many, if they are small.
-SAMPLED_SCENARIOS, SAMPLED_ENTRIES = 12, 20_000
-# Pairs are compared by their products with so many random vectors.
-PROBES = 4
-# So many vectors are searched for combinations, after folding each to the second length.
-COMBINED, FOLDED_LENGTH = 24, 61
-# Vectors that are closer than this are dependent but for rounding, which does no harm.
-SAME = 1e-14
-# Nearly equal rows are mostly one row, written twice with few digits, and are meant as one. They
-# count only among coefficients this large, and if they differ by the second figure as written.
-LARGE_COEFFICIENT, VISIBLE_DIFFERENCE = 1e5, 1e-4
-# Scaling leaves a smaller coefficient than this only in a bound that stands in for infinity.
-FAINT_BOUND = 1e-3
+from .conic import ConicForm, Scales
 
 
 class _Vectors(NamedTuple):
@@ -38,46 +24,49 @@ class _Vectors(NamedTuple):
     falls: Mask
 
 
-def least_angles(form: StandardForm, scales: Scales) -> Array:
+def least_angles(form: ConicForm, scales: Scales) -> Array:
     """The least angle, other than zero, of a row to others, and of a column; at most one."""
-    count = min(SAMPLED_SCENARIOS, form.scenarios, 2 + SAMPLED_ENTRIES // (1 + len(form.sides)))
-    is_random = (form.values.source >= 0).any()
-    sample = np.linspace(0, form.scenarios - 1, count if is_random else 1).astype(np.intp)
+    count = min(
+        tuning.SAMPLED_SCENARIOS, form.scenarios, 2 + tuning.SAMPLED_ENTRIES // (1 + len(form.rows))
+    )
+    sample = np.linspace(0, form.scenarios - 1, count if form.values.is_random else 1).astype(
+        np.intp
+    )
     written = form.values.in_scenarios(sample)
     largest = np.abs(written).max(initial=0)
-    values = written * (scales.sides[form.sides] * scales.columns[form.columns])
+    values = written * (scales.rows[form.rows] * scales.columns[form.columns])
     of_rows = of_columns = 1.0
     for table in (values[:1], values) if len(values) > 1 else (values,):
-        of_columns = min(of_columns, _least_angle(_columns(form, table), SAME))
-        if largest >= LARGE_COEFFICIENT:
-            same = max(SAME, VISIBLE_DIFFERENCE / largest)
+        of_columns = min(of_columns, _least_angle(_columns(form, table), tuning.SAME_ANGLE))
+        if largest >= tuning.LARGE_COEFFICIENT:
+            same = max(tuning.SAME_ANGLE, tuning.VISIBLE_DIFFERENCE / largest)
             of_rows = min(of_rows, _least_angle(_rows(form, table), same))
     return np.array([of_rows, of_columns])
 
 
-def _positions(form: StandardForm, count: int) -> tuple[Indices, Indices]:
-    """Each entry's side and column in the extensive form of so many scenarios; links first."""
+def _positions(form: ConicForm, count: int) -> tuple[Indices, Indices]:
+    """Each entry's row and column in the extensive form of so many scenarios; links first."""
     scenario = np.arange(count)[:, None]
     own = len(form.links) + scenario * form.size + form.columns
     columns = np.where(form.columns >= form.size, form.columns - form.size, own)
-    return scenario * form.height + form.sides, columns
+    return scenario * form.height + form.rows, columns
 
 
-def _columns(form: StandardForm, values: Array) -> _Vectors:
-    sides, columns = _positions(form, len(values))
-    is_bound = (form.sides >= form.first_bound) & (form.sides < len(form.linear.origin))
+def _columns(form: ConicForm, values: Array) -> _Vectors:
+    rows, columns = _positions(form, len(values))
+    is_bound = (form.rows >= form.first_bound) & (form.rows < form.linear)
     rises, falls = np.ones((2, len(form.links) + len(values) * form.size), bool)
-    rises[columns[is_bound & (values < -FAINT_BOUND)]] = False
-    falls[columns[is_bound & (values > FAINT_BOUND)]] = False
+    rises[columns[is_bound & (values < -tuning.FAINT_BOUND)]] = False
+    falls[columns[is_bound & (values > tuning.FAINT_BOUND)]] = False
     kept = np.broadcast_to(~is_bound, values.shape)
-    return _Vectors(columns[kept], sides[kept], values[kept], rises, falls)
+    return _Vectors(columns[kept], rows[kept], values[kept], rises, falls)
 
 
-def _rows(form: StandardForm, values: Array) -> _Vectors:
-    sides, columns = _positions(form, len(values))
-    falls = np.tile(np.arange(form.height) < form.linear.equations, len(values))
-    kept = np.broadcast_to(form.sides < len(form.linear.origin), values.shape)
-    return _Vectors(sides[kept], columns[kept], values[kept], np.ones_like(falls), falls)
+def _rows(form: ConicForm, values: Array) -> _Vectors:
+    rows, columns = _positions(form, len(values))
+    falls = np.tile(np.arange(form.height) < form.equations, len(values))
+    kept = np.broadcast_to(form.rows < form.linear, values.shape)
+    return _Vectors(rows[kept], columns[kept], values[kept], np.ones_like(falls), falls)
 
 
 def _least_angle(vectors: _Vectors, same: float) -> float:
@@ -86,7 +75,7 @@ def _least_angle(vectors: _Vectors, same: float) -> float:
     owners, angles = _in_pairs(vectors)
     # A vector and its opposite are one free vector, split in two.
     is_free = vectors.rises & vectors.falls
-    is_free[owners[angles <= SAME]] = True
+    is_free[owners[angles <= tuning.SAME_ANGLE]] = True
     angles = np.concatenate([angles, _in_combination(vectors, is_free)])
     return float(angles[angles > same].min(initial=1.0))
 
@@ -94,7 +83,7 @@ def _least_angle(vectors: _Vectors, same: float) -> float:
 def _in_pairs(vectors: _Vectors) -> tuple[Indices, Array]:
     """Some of the vectors, and the angle of each to a near one that can cancel it."""
     owners, places, values, rises, falls = vectors
-    probes = np.random.default_rng(0).standard_normal((PROBES, places.max() + 1))
+    probes = np.random.default_rng(0).standard_normal((tuning.PROBES, places.max() + 1))
     sketches = np.array([np.bincount(owners, values * probe[places]) for probe in probes])
     used = np.flatnonzero(sketches[0])
     signs = np.sign(sketches[0, used])
@@ -116,15 +105,15 @@ def _in_combination(vectors: _Vectors, is_free: Mask) -> Array:
     """The singular values of the densest free vectors, each of length one."""
     owners, places, values = vectors[:3]
     lengths = np.bincount(owners, values != 0, len(is_free)) * is_free
-    chosen = np.argsort(-lengths, kind="stable")[: min(COMBINED, np.count_nonzero(lengths))]
+    chosen = np.argsort(-lengths, kind="stable")[: min(tuning.COMBINED, np.count_nonzero(lengths))]
     if len(chosen) < 3:
         return np.zeros(0)
     rank = np.full(len(lengths), -1)
     rank[chosen] = np.arange(len(chosen))
     kept = rank[owners] >= 0
     weights = np.random.default_rng(0).standard_normal(places.max() + 1)[places[kept]]
-    slots = rank[owners[kept]] * FOLDED_LENGTH + places[kept] % FOLDED_LENGTH
-    sums = np.bincount(slots, weights * values[kept], len(chosen) * FOLDED_LENGTH)
+    slots = rank[owners[kept]] * tuning.FOLDED_LENGTH + places[kept] % tuning.FOLDED_LENGTH
+    sums = np.bincount(slots, weights * values[kept], len(chosen) * tuning.FOLDED_LENGTH)
     folded = sums.reshape(len(chosen), -1)
     directions = np.nan_to_num(folded / np.linalg.norm(folded, axis=1, keepdims=True))
     return np.linalg.svd(directions, compute_uv=False)

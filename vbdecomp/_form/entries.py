@@ -65,6 +65,10 @@ class Entries:
         factors = np.concatenate([part.factor for part in parts])
         return cls(factors, np.concatenate(sources), tables)
 
+    @property
+    def is_random(self) -> bool:
+        return bool((self.source >= 0).any())
+
     def __len__(self) -> int:
         return len(self.factor)
 

@@ -10,38 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 from scipy.sparse.linalg import cg
 
-from .._base.arrays import Array, Indices
+from .._base import tuning
+from .._base.arrays import Array, Indices, Mask
 from .._base.deadline import checkpoint
 from .._base.seam import Seam
-from .conic import STAND_IN, StandardForm
-
-# The weights in the fit, beside 1 for a coefficient. A side that holds at the origin may be a
-# stand-in for infinity, so it counts for less, and the more so if it is a bound.
-COST_WEIGHT, SIDE_WEIGHT, LOOSE_ROW_SHARE, LOOSE_BOUND_SHARE = 0.1, 0.1, 0.5, 0.25
-# Sides that stand in for infinity set the units only if no other side does.
-STAND_IN_SHARE = 1e-3
-# Misfits beyond this many powers of two are discounted.
-OUTLIER = 3.0
-REFITS = 3
-# A loose side that is still further away than this is scaled down, lest it drag the start along.
-FARTHEST_SIDE = 64.0
-# Larger dense solves would wake BLAS threads, which then spin on the cores that we need.
-LARGEST_DENSE_FIT = 99
-
-
-class Scales(NamedTuple):
-    """A becomes diag(sides) A diag(columns), and the costs are multiplied by `objective` too."""
-
-    sides: Array
-    columns: Array
-    objective: float
+from .conic import ConicForm, Scales
 
 
 class _Unknowns(NamedTuple):
-    """Where a form's scales are in the fit. A side's scale is the product of two of them."""
+    """Where a form's scales are in the fit. A row's scale is the product of two of them."""
 
     high: Indices
     low: Indices
@@ -49,9 +28,7 @@ class _Unknowns(NamedTuple):
     end: int
 
 
-def choose_scales(
-    forms: Sequence[StandardForm], seam: Seam, discounts: bool = True
-) -> list[Scales]:
+def choose_scales(forms: Sequence[ConicForm], seam: Seam, discounts: bool = True) -> list[Scales]:
     """The first form is the first stage; its scales are the same in every process."""
     # Unknown 0 is fixed at zero, and 1 is the objective's.
     places = [_place(forms[0], 2, np.zeros(0, np.intp))]
@@ -65,46 +42,45 @@ def choose_scales(
     design = sp.csr_array(
         (np.ones(unknowns.size), unknowns.ravel(), starts), (len(sizes), places[-1].end)
     )
-    sides = np.where(is_coefficient[:, None], unknowns[:, :2], 0)
-    logs = np.r_[0.0, _robust_fit(design[:, 1:], -sizes, weights, sides, REFITS * discounts)]
+    rows = np.where(is_coefficient[:, None], unknowns[:, :2], 0)
+    logs = np.r_[0.0, _robust_fit(design[:, 1:], -sizes, weights, rows, tuning.REFITS * discounts)]
     if seam.size > 1:
         common, vote = places[0].end, 1.0 if len(forms) > 1 else 1e-9
         votes = seam.sum(vote * np.r_[logs[:common], 1.0])
         logs[:common] = votes[:-1] / votes[-1]
         wanted = -sizes - design[:, :common] @ logs[:common]
-        logs[common:] = _robust_fit(design[:, common:], wanted, weights, sides, REFITS * discounts)
+        logs[common:] = _robust_fit(
+            design[:, common:], wanted, weights, rows, tuning.REFITS * discounts
+        )
     return [_rounded(form, place, logs) for form, place in zip(forms, places, strict=True)]
 
 
-def _place(form: StandardForm, start: int, links: Indices) -> _Unknowns:
-    count = len(form.linear.origin)
-    high, low = [start + np.arange(count)], [np.zeros(count, np.intp)]
-    start += count
-    for order in form.orders:
+def _place(form: ConicForm, start: int, links: Indices) -> _Unknowns:
+    high, low = np.zeros((2, form.height), np.intp)
+    for shape, first in form.spans:
         checkpoint()
-        rows, columns = np.tril_indices(order)
-        high.append(start + rows)
-        low.append(start + columns)
-        start += order
+        for unknowns, indices in zip((high, low), shape.scale_indices(), strict=False):
+            unknowns[first : first + shape.size] = start + indices
+        start = int(high[first : first + shape.size].max()) + 1
     columns = np.concatenate([start + np.arange(form.size), links])
-    return _Unknowns(np.concatenate(high), np.concatenate(low), columns, start + form.size)
+    return _Unknowns(high, low, columns, start + form.size)
 
 
-def _is_loose(form: StandardForm) -> NDArray[np.bool_]:
-    side = np.arange(form.height)
-    inequality = (side >= form.linear.equations) & (side < len(form.linear.origin))
+def _is_loose(form: ConicForm) -> Mask:
+    row = np.arange(form.height)
+    inequality = (row >= form.equations) & (row < form.linear)
     return inequality & (form.rhs.summary()[1] < 0)
 
 
 def _terms(
-    form: StandardForm, place: _Unknowns, discounts: bool
-) -> tuple[Indices, Array, Array, NDArray[np.bool_]]:
+    form: ConicForm, place: _Unknowns, discounts: bool
+) -> tuple[Indices, Array, Array, Mask]:
     """For each number that is not zero: its three unknowns, log, weight, and if it is in A."""
     own = place.columns[: form.size]
     unknowns = np.vstack(
         [
             np.column_stack(
-                [place.high[form.sides], place.low[form.sides], place.columns[form.columns]]
+                [place.high[form.rows], place.low[form.rows], place.columns[form.columns]]
             ),
             np.column_stack([place.high, place.low, np.zeros_like(place.low)]),
             np.column_stack([own, np.ones_like(own), np.zeros_like(own)]),
@@ -112,26 +88,26 @@ def _terms(
     )
     sizes = [entries.summary()[2] for entries in (form.values, form.rhs, form.cost)]
     loose, is_bound = _is_loose(form), np.arange(form.height) >= form.first_bound
-    side_weights = np.full(form.height, SIDE_WEIGHT)
+    side_weights = np.full(form.height, tuning.SIDE_WEIGHT)
     firm = int(np.count_nonzero(sizes[1][~loose]))
-    for kind, share in ((~is_bound, LOOSE_ROW_SHARE), (is_bound, LOOSE_BOUND_SHARE)):
+    for kind, share in ((~is_bound, tuning.LOOSE_ROW_SHARE), (is_bound, tuning.LOOSE_BOUND_SHARE)):
         # However many they are, loose sides do not outvote the firmer ones.
         count = int(np.count_nonzero(loose & kind))
         side_weights[loose & kind] *= share * min(1.0, max(firm, 1) / max(count, 1))
     if discounts:
-        side_weights[loose & (sizes[1] >= STAND_IN)] *= STAND_IN_SHARE
-    weights = np.r_[np.ones(len(form.sides)), side_weights, np.full(form.size, COST_WEIGHT)]
+        side_weights[loose & (sizes[1] >= tuning.STAND_IN)] *= tuning.STAND_IN_SHARE
+    weights = np.r_[np.ones(len(form.rows)), side_weights, np.full(form.size, tuning.COST_WEIGHT)]
     magnitudes = np.concatenate(sizes)
     used = (magnitudes > 0) & np.isfinite(magnitudes)
-    in_matrix = np.arange(len(used)) < len(form.sides)
+    in_matrix = np.arange(len(used)) < len(form.rows)
     return unknowns[used], np.log2(magnitudes[used]), weights[used], in_matrix[used]
 
 
 def _robust_fit(
-    design: sp.csr_array, wanted: Array, weights: Array, sides: Indices, refits: int
+    design: sp.csr_array, wanted: Array, weights: Array, rows: Indices, refits: int
 ) -> Array:
-    """`sides` has the two unknowns of each coefficient's side, and zeros for other numbers."""
-    high, low = sides[:, 0], np.where(sides[:, 1] > 0, sides[:, 1], sides[:, 0])
+    """`rows` has the two unknowns of each coefficient's row, and zeros for other numbers."""
+    high, low = rows[:, 0], np.where(rows[:, 1] > 0, rows[:, 1], rows[:, 0])
     size = design.shape[1]
     logs, trust = np.zeros(size), weights
     transposed = design.T.tocsr()
@@ -141,28 +117,28 @@ def _robust_fit(
         weighted.data *= trust[weighted.indices]
         # The ridge settles the scales that no number speaks for.
         normal, right = weighted @ design + 1e-9 * sp.eye_array(size), weighted @ wanted
-        if size <= LARGEST_DENSE_FIT:
+        if size <= tuning.LARGEST_DENSE_FIT:
             logs = np.linalg.solve(normal.toarray(), right)
         else:
             jacobi = sp.diags_array(1 / normal.diagonal())
             logs += cg(normal, right - normal @ logs, M=jacobi, rtol=0, atol=1e-2, maxiter=200)[0]
         scaled = design @ logs - wanted
-        # Coefficients are judged by the largest of their side: rounding noise may outnumber them.
+        # Coefficients are judged by the largest of their row: rounding noise may outnumber them.
         largest = np.full(high.max(initial=0) + 1, -np.inf)
         np.maximum.at(largest, high, scaled)
         np.maximum.at(largest, low, scaled)
         largest[0] = 0
-        misfit = np.abs(scaled - (largest[high] + largest[low]) / 2) / OUTLIER
+        misfit = np.abs(scaled - (largest[high] + largest[low]) / 2) / tuning.OUTLIER
         if misfit.max(initial=0) <= 1:
             break
         trust = weights / np.maximum(1, misfit) ** 2
     return logs
 
 
-def _rounded(form: StandardForm, place: _Unknowns, logs: Array) -> Scales:
+def _rounded(form: ConicForm, place: _Unknowns, logs: Array) -> Scales:
     # The offset keeps data made of exact powers of two away from ties.
     powers = np.exp2(np.round(np.clip(logs + 0.01, -300, 300)))
-    sides = powers[place.high] * powers[place.low]
-    distance = np.where(_is_loose(form), sides * form.rhs.summary()[2], 0.0)
-    sides /= np.exp2(np.ceil(np.log2(np.maximum(distance / FARTHEST_SIDE, 1))))
-    return Scales(sides, powers[place.columns], float(powers[1]))
+    rows = powers[place.high] * powers[place.low]
+    distance = np.where(_is_loose(form), rows * form.rhs.summary()[2], 0.0)
+    rows /= np.exp2(np.ceil(np.log2(np.maximum(distance / tuning.FARTHEST_SIDE, 1))))
+    return Scales(rows, powers[place.columns], float(powers[1]))

@@ -1,7 +1,9 @@
 """Residuals of A x - b = s and A'z = c on one tile, and the sums that judge a point.
 
-A is stored by columns: column j has the entries start[j]:start[j+1], in the sides `rows`.
+A is stored by columns: column j has the entries start[j]:start[j+1], in the `rows`.
 """
+
+from typing import Any, NamedTuple
 
 from .lanes import Ints, Lanes, LanesOrReals, Reals, Totals, add_lanes_to, lane_max, splat
 from .sweep import kernel
@@ -10,6 +12,44 @@ from .sweep import kernel
 ROUNDING_LEVEL = 2.0**-52
 # Terms count for that only up to this, in scaled units: any residual is rounding far along a ray.
 MOST_TERMS = 1e3
+
+
+class Sums(NamedTuple):
+    """Weighted sums over scenarios. r is A x - b - s, and d is A'z - c."""
+
+    dual: float  # b'z
+    dual_terms: float  # |b|'|z|
+    gap: float  # s'z
+    primal_drift: float  # r'z
+    primal_effect: float  # |r|'|z|
+    primal: float  # c'x
+    primal_terms: float  # |c|'|x|
+    dual_violation: float  # a scenario's largest |d|, in the user's units
+    dual_size: float  # and its largest |A|'|z| + |c|
+    dual_image: float  # a scenario's largest |A'z|
+    dual_effect: float  # |d|'|x|
+    all_terms: float  # (|A|'|z| + |c|)'|x|
+
+
+class Maxima(NamedTuple):
+    """The largest over all rows, or columns, of all scenarios."""
+
+    primal_relative: float  # |r| beside its terms
+    violation: float  # |r|, less what a linear row's slack absorbs, in the user's units
+    size: float  # |A||x|, in the user's units
+    primal_image: float  # |A x - s|
+    absolute: float  # |r|
+    primal_unexplained: float  # the violation beyond rounding
+    dual_relative: float  # |d| beside its terms
+    dual_unexplained: float  # |d| beyond rounding, in the user's units
+
+
+def positions(record: Any) -> Any:
+    """The record whose fields hold their own positions, to index a flat array by name."""
+    return record(*range(len(record._fields)))
+
+
+SUM, MAX = positions(Sums), positions(Maxima)
 
 
 @kernel
@@ -68,7 +108,7 @@ def add_columns_with_sizes(
 
 
 @kernel
-def measure_sides(
+def measure_rows(
     count: int,
     linear: int,
     weight: Lanes,
@@ -79,17 +119,20 @@ def measure_sides(
     residual: Lanes,
     size: Lanes,
     sums: Totals,
-    peaks: Reals,
+    maxima: Reals,
 ) -> None:
-    """sums += weighted (b'z, |b|'|z|, s'z, residual'z, |residual|'|z|).
+    """Add the rows' part to `Sums` and `Maxima`. The vectors have `count` entries.
 
-    peaks = the largest (relative residual, violation, size, |Ax - s|, residual, violation beyond
-    rounding); violations and size are in the user's units. The first `linear` sides are violated
-    only by what their slack cannot absorb.
+    `size` is |A||x|, and `unit` turns a row into the user's units. The first `linear` rows are
+    violated only by what their slack cannot absorb.
     """
     bound = terms = gap = drift = effect = splat(0.0)
-    relative, violation, largest = splat(peaks[0]), splat(peaks[1]), splat(peaks[2])
-    image, absolute, unexplained = splat(peaks[3]), splat(peaks[4]), splat(peaks[5])
+    relative = splat(maxima[MAX.primal_relative])
+    violation = splat(maxima[MAX.violation])
+    largest = splat(maxima[MAX.size])
+    image = splat(maxima[MAX.primal_image])
+    absolute = splat(maxima[MAX.absolute])
+    unexplained = splat(maxima[MAX.primal_unexplained])
     for i in range(count):
         bound += b[i] * z[i]
         terms += abs(b[i] * z[i])
@@ -104,13 +147,17 @@ def measure_sides(
         unexplained = max((excess - rounding) * unit[i], unexplained)
         largest = max(size[i] * unit[i], largest)
         image = max(abs(residual[i] + b[i]), image)
-    add_lanes_to(sums, 0, weight[0] * bound)
-    add_lanes_to(sums, 1, weight[0] * terms)
-    add_lanes_to(sums, 2, weight[0] * gap)
-    add_lanes_to(sums, 3, weight[0] * drift)
-    add_lanes_to(sums, 4, weight[0] * effect)
-    peaks[0], peaks[1], peaks[2] = lane_max(relative), lane_max(violation), lane_max(largest)
-    peaks[3], peaks[4], peaks[5] = lane_max(image), lane_max(absolute), lane_max(unexplained)
+    add_lanes_to(sums, SUM.dual, weight[0] * bound)
+    add_lanes_to(sums, SUM.dual_terms, weight[0] * terms)
+    add_lanes_to(sums, SUM.gap, weight[0] * gap)
+    add_lanes_to(sums, SUM.primal_drift, weight[0] * drift)
+    add_lanes_to(sums, SUM.primal_effect, weight[0] * effect)
+    maxima[MAX.primal_relative] = lane_max(relative)
+    maxima[MAX.violation] = lane_max(violation)
+    maxima[MAX.size] = lane_max(largest)
+    maxima[MAX.primal_image] = lane_max(image)
+    maxima[MAX.absolute] = lane_max(absolute)
+    maxima[MAX.primal_unexplained] = lane_max(unexplained)
 
 
 @kernel
@@ -123,16 +170,15 @@ def measure_columns(
     residual: Lanes,
     size: Lanes,
     sums: Totals,
-    peaks: Reals,
+    maxima: Reals,
 ) -> None:
-    """sums += weighted (c'x, |c|'|x|, each lane's largest residual, size and |A'z|, |residual|'|x|,
-    size'|x|).
+    """Add the columns' part to `Sums` and `Maxima`. The vectors have `count` entries.
 
-    peaks = the largest (relative residual, residual beyond rounding). The last, and each lane's
-    largest residual and size, are in the user's units.
+    `size` is |A|'|z| + |c|, and `unit` turns a column's residual into the user's units.
     """
     objective = terms = violation = largest = image = effect = all_terms = splat(0.0)
-    relative, unexplained = splat(peaks[0]), splat(peaks[1])
+    relative = splat(maxima[MAX.dual_relative])
+    unexplained = splat(maxima[MAX.dual_unexplained])
     for j in range(count):
         objective += cost[j] * x[j]
         terms += abs(cost[j] * x[j])
@@ -145,11 +191,12 @@ def measure_columns(
         unexplained = max((error - rounding) * unit[j], unexplained)
         largest = max(size[j] * unit[j], largest)
         image = max(abs(residual[j] + cost[j]), image)
-    add_lanes_to(sums, 0, weight[0] * objective)
-    add_lanes_to(sums, 1, weight[0] * terms)
-    add_lanes_to(sums, 2, weight[0] * violation)
-    add_lanes_to(sums, 3, weight[0] * largest)
-    add_lanes_to(sums, 4, weight[0] * image)
-    add_lanes_to(sums, 5, weight[0] * effect)
-    add_lanes_to(sums, 6, weight[0] * all_terms)
-    peaks[0], peaks[1] = lane_max(relative), lane_max(unexplained)
+    add_lanes_to(sums, SUM.primal, weight[0] * objective)
+    add_lanes_to(sums, SUM.primal_terms, weight[0] * terms)
+    add_lanes_to(sums, SUM.dual_violation, weight[0] * violation)
+    add_lanes_to(sums, SUM.dual_size, weight[0] * largest)
+    add_lanes_to(sums, SUM.dual_image, weight[0] * image)
+    add_lanes_to(sums, SUM.dual_effect, weight[0] * effect)
+    add_lanes_to(sums, SUM.all_terms, weight[0] * all_terms)
+    maxima[MAX.dual_relative] = lane_max(relative)
+    maxima[MAX.dual_unexplained] = lane_max(unexplained)

@@ -5,7 +5,7 @@ They read their numbers from `goal`: (mu, primal step, dual step).
 
 # Cancel the product of s and z: the affine direction.
 PREDICT = 0
-# Aim at mu times the weights, less the second-order term of the direction so far.
+# Bring the product to mu times the weights, less the second-order term of the direction so far.
 CORRECT = 1
 # Pull the products at a longer trial step towards mu times the weights.
 RECENTRE = 2

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from .._base import tuning
 from .._base.errors import InputError
 from .._model.point import Point
 from .._model.problem import Problem
@@ -10,12 +11,6 @@ from .._model.result import Status
 from .diagnosis import Diagnosis
 from .monitor import Monitor, Progress
 from .settings import StepRule
-
-# A solve that ends short of the tolerance, but within this error, is `inaccurate`. With so small
-# an error, nobody need ask whether there is an optimum.
-USABLE_ERROR = 1e-4
-# No rule falls back for the sake of a smaller error than this.
-FINEST_RETRIED = 1e-12
 
 
 class Attempt(NamedTuple):
@@ -34,7 +29,7 @@ class Attempt(NamedTuple):
     @property
     def seems_solvable(self) -> bool:
         residuals = self.monitor.best.residuals
-        return max(residuals.primal, residuals.dual, residuals.gap) <= USABLE_ERROR
+        return max(residuals.primal, residuals.dual, residuals.gap) <= tuning.USABLE_ERROR
 
 
 class Outcome(NamedTuple):
@@ -60,7 +55,7 @@ def best_outcome(problem: Problem, progress: Progress, diagnosis: Diagnosis) -> 
 
 def _attempt(problem: Problem, progress: Progress, rule: StepRule, diagnosis: Diagnosis) -> Attempt:
     diagnosis.watch_anew()
-    monitor = Monitor(problem, progress, rule._phase, diagnosis.judge)
+    monitor = Monitor(problem, progress, rule._phase, diagnosis.inspect)
     monitor.follow(replace(progress.settings, rule=rule))
     return Attempt(monitor, monitor.best_point())
 
@@ -69,7 +64,7 @@ def _after_falling_back(
     problem: Problem, progress: Progress, diagnosis: Diagnosis, best: Attempt
 ) -> Attempt:
     """Go from rule to rule, until there is an optimum or a proof that there is none."""
-    rule, goal = progress.settings.rule, max(progress.settings.tol, FINEST_RETRIED)
+    rule, goal = progress.settings.rule, max(progress.settings.tol, tuning.FINEST_RETRIED)
     while best.error > goal:
         if not best.seems_solvable:
             diagnosis.investigate()
@@ -85,6 +80,6 @@ def _after_falling_back(
             best = other
             if best.has_converged:
                 break
-    if best.error > goal and best.monitor.best.uncertainty > USABLE_ERROR:
+    if best.error > goal and best.monitor.best.uncertainty > tuning.USABLE_ERROR:
         diagnosis.investigate()
     return best

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base import tuning
 from .._base.arrays import Array
 from .._cones.barriers import LogarithmicBarrier
 from .._form.proofs import auxiliary, findings
@@ -23,20 +24,7 @@ from .._model.problem import Problem
 from .._model.result import Status
 from .adaptive import AdaptiveStep
 from .algorithm import Measures, Path
-from .monitor import Judge, Monitor, Progress
-
-# Suspect iterates that may fail as proofs before the auxiliary problems are asked.
-PATIENCE = 6
-MOST_AUXILIARY_STEPS = 100
-# The error of a point that counts as feasible, whatever the user's tolerance.
-FEASIBLE = 1e-8
-# Before the gap has closed, its violations times its distance from the origin must be this small.
-PLAINLY_FEASIBLE = 1e-12
-# The elastic and the ray problem are solved this far, and their iterates tried from this error on.
-FINEST, PROMISING = 1e-11, 1e-5
-# A scenario is unlikely if its probability, as a share of the mean, is below this many times the
-# tolerance, and below the second figure.
-UNLIKELY, NEVER_UNLIKELY = 10.0, 1e-4
+from .monitor import Inspection, Monitor, Progress
 
 Conclusion = Callable[[Path, Measures], None]
 
@@ -78,16 +66,16 @@ class Diagnosis:
             return self._progress.limit() or Status.numerical_error
         return Status.unbounded
 
-    def judge(self, path: Path, measures: Measures) -> Status | None:
+    def inspect(self, path: Path, measures: Measures) -> Status | None:
         self._angle = min(self._angle, measures.angle)
-        if not measures.suspicion or self._suspicions >= PATIENCE:
+        if not measures.suspicion or self._suspicions >= tuning.PROOF_PATIENCE:
             return None
         self._suspicions += 1
         if measures.suspicion == Status.infeasible:
             self._try_farkas(path, self._system.sign)
         else:
             self._try_ray(path)
-        if self._ray is not None or self._suspicions == PATIENCE:
+        if self._ray is not None or self._suspicions == tuning.PROOF_PATIENCE:
             self.investigate()
         return self.status
 
@@ -100,13 +88,17 @@ class Diagnosis:
         self._settle_feasibility()
         if self._is_open("ray") and self._ray is None:
             problem = auxiliary.ray_problem(self._system, self._units)
-            self._solve(problem, "ray", FINEST, self._judge_gain, self._judge_last_gain)
+            self._solve(
+                problem, "ray", tuning.FINEST_AUXILIARY, self._inspect_gain, self._inspect_last_gain
+            )
 
     def examine_unlikely(self) -> None:
         """Look for a ray in scenarios so unlikely that their costs hide within the tolerance."""
         problem, seam = self._problem, self._progress.seam
         count = seam.sum(np.array([problem.scenarios], float))[0]
-        least = min(UNLIKELY * self._progress.settings.tol, NEVER_UNLIKELY) / max(count, 1)
+        least = min(tuning.UNLIKELY * self._progress.settings.tol, tuning.NEVER_UNLIKELY) / max(
+            count, 1
+        )
         suspects = (problem.probabilities > 0) & (problem.probabilities < least)
         for stage, indices in problem._groups if suspects.any() else ():
             gain = stage.cost if problem.sense == "max" else -stage.cost
@@ -119,7 +111,9 @@ class Diagnosis:
         for part in self._system.groups:
             part.of_columns(self._movable)[suspects[part.indices]] = 1
         rays = auxiliary.ray_problem(self._system, self._units, suspects / total)
-        self._solve(rays, "ray", FINEST, self._judge_gain, self._judge_last_gain)
+        self._solve(
+            rays, "ray", tuning.FINEST_AUXILIARY, self._inspect_gain, self._inspect_last_gain
+        )
         if self._ray is not None:
             self._settle_feasibility()
 
@@ -127,43 +121,51 @@ class Diagnosis:
         system = self._system
         if self._is_open("feasibility") and self._feasible is None:
             problem = auxiliary.feasibility_problem(system)
-            self._solve(problem, "feasibility", FEASIBLE, self._judge_growth, self._note_feasible)
+            self._solve(
+                problem, "feasibility", tuning.FEASIBLE, self._inspect_growth, self._note_feasible
+            )
         if self._is_open("elastic") and self._feasible is None:
             problem = auxiliary.elastic_problem(system, self._units)
-            self._solve(problem, "elastic", FINEST, self._judge_violation, self._judge_least)
+            self._solve(
+                problem,
+                "elastic",
+                tuning.FINEST_AUXILIARY,
+                self._inspect_violation,
+                self._inspect_least,
+            )
 
     def _is_open(self, phase: str) -> bool:
         return not (self._farkas or phase in self._asked or self._progress.limit())
 
     def _solve(
-        self, problem: Problem, phase: str, tol: float, judge: Judge, conclude: Conclusion
+        self, problem: Problem, phase: str, tol: float, inspect: Inspection, conclude: Conclusion
     ) -> None:
-        """`judge` sees each iterate, and `conclude` the best one."""
+        """`inspect` sees each iterate, and `conclude` the best one."""
         self._asked.add(phase)
         self._tries = 0
         progress, barrier = self._progress, LogarithmicBarrier()
-        monitor = Monitor(problem, progress, phase, judge, MOST_AUXILIARY_STEPS)
+        monitor = Monitor(problem, progress, phase, inspect, tuning.MOST_AUXILIARY_STEPS)
         monitor.follow(replace(progress.settings, barrier=barrier, rule=AdaptiveStep(), tol=tol))
         if monitor.path is not None and monitor.status != Status.time_limit:
             conclude(monitor.path, monitor.best)
 
-    def _judge_least(self, path: Path, best: Measures) -> None:
-        self._judge_violation(path, best, True)
-        if abs(best.objective) <= FEASIBLE and not _is_clear_of_zero(best, 1.0, True):
+    def _inspect_least(self, path: Path, best: Measures) -> None:
+        self._inspect_violation(path, best, True)
+        if abs(best.objective) <= tuning.FEASIBLE and not _is_clear_of_zero(best, 1.0, True):
             self._note_feasible(path, best)
 
-    def _judge_last_gain(self, path: Path, best: Measures) -> None:
-        self._judge_gain(path, best, True)
+    def _inspect_last_gain(self, path: Path, best: Measures) -> None:
+        self._inspect_gain(path, best, True)
 
     def _note_feasible(self, path: Path, best: Measures) -> None:
         # The gap counts too: far along a ray, any point has small relative residuals.
-        if not self._farkas and best.lenient_error <= FEASIBLE:
+        if not self._farkas and best.lenient_error <= tuning.FEASIBLE:
             x = self._system.flatten(path.point(best=True))[0]
-            if max(violations(self._system, x)) <= 10 * FEASIBLE:
+            if max(violations(self._system, x)) <= 10 * tuning.FEASIBLE:
                 self._feasible = x
 
-    def _judge_growth(self, path: Path, measures: Measures) -> Status | None:
-        if measures.residuals.primal <= PLAINLY_FEASIBLE and self._try_feasible(path):
+    def _inspect_growth(self, path: Path, measures: Measures) -> Status | None:
+        if measures.residuals.primal <= tuning.PLAINLY_FEASIBLE and self._try_feasible(path):
             return Status.optimal
         if measures.suspicion == Status.infeasible and self._is_worth_a_try():
             self._try_farkas(path, 1.0)
@@ -172,15 +174,17 @@ class Diagnosis:
     def _is_worth_a_try(self) -> bool:
         """Cleaning costs many steps, so after some failures it is tried ever more rarely."""
         self._tries += 1
-        return self._tries <= PATIENCE or self._tries.bit_count() == 1
+        return self._tries <= tuning.PROOF_PATIENCE or self._tries.bit_count() == 1
 
-    def _judge_violation(self, path: Path, measures: Measures, best: bool = False) -> Status | None:
+    def _inspect_violation(
+        self, path: Path, measures: Measures, best: bool = False
+    ) -> Status | None:
         is_clear = not self._farkas and _is_clear_of_zero(measures, 1.0, best)
         if is_clear and (best or self._is_worth_a_try()):
             self._try_farkas(path, 1.0, best)
         return Status.infeasible if self._farkas else None
 
-    def _judge_gain(self, path: Path, measures: Measures, best: bool = False) -> Status | None:
+    def _inspect_gain(self, path: Path, measures: Measures, best: bool = False) -> Status | None:
         is_clear = self._ray is None and _is_clear_of_zero(measures, -self._system.sign, best)
         if is_clear and (best or self._is_worth_a_try()):
             self._try_ray(path, best)
@@ -197,7 +201,7 @@ class Diagnosis:
         system = self._system
         x = system.flatten(path.point(best=False))[0]
         distance = 1 + system.largest(np.abs(x) / self._units.columns)
-        if distance * max(violations(system, x)) <= PLAINLY_FEASIBLE:
+        if distance * max(violations(system, x)) <= tuning.PLAINLY_FEASIBLE:
             self._feasible = x
         return self._feasible is not None
 
@@ -254,5 +258,5 @@ class Diagnosis:
 def _is_clear_of_zero(measures: Measures, sign: float, is_last_chance: bool) -> bool:
     """Whether an auxiliary problem's optimum seems to have this sign."""
     least = min(sign * measures.objective, sign * measures.bound)
-    is_near = is_last_chance or measures.lenient_error <= PROMISING
+    is_near = is_last_chance or measures.lenient_error <= tuning.PROMISING
     return is_near and least > abs(measures.objective - measures.bound)

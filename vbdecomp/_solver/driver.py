@@ -4,21 +4,20 @@ import math
 
 import numpy as np
 
+from .._base import tuning
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._model.point import scenario_costs, second_duals, second_values
 from .._model.problem import Problem
 from .._model.result import Residuals, Result, Status, Timings
 from .algorithm import Measures
-from .attempts import USABLE_ERROR, best_outcome
+from .attempts import best_outcome
 from .diagnosis import Diagnosis
 from .footprint import require_room
 from .log import compile_notice
 from .monitor import UNMEASURED, Monitor, Progress
 from .settings import Settings
 
-# Further from an optimum, a point says too little of where that is to bound its own error.
-LARGEST_QUOTED_ERROR = 1e-3
 # Residuals are themselves rounded, so a smaller tolerance cannot be confirmed.
 ROUNDING = float(np.finfo(float).eps)
 
@@ -85,14 +84,14 @@ def _solved(problem: Problem, progress: Progress) -> Result:
 def _status(limit: Status | None, best: Measures, tol: float) -> Status:
     if best.lenient_error <= tol:
         return Status.optimal if tol >= ROUNDING else Status.inaccurate
-    is_usable = best.uncertainty <= USABLE_ERROR
+    is_usable = best.uncertainty <= tuning.USABLE_ERROR
     return limit or (Status.inaccurate if is_usable else Status.numerical_error)
 
 
 def _message(status: Status, best: Measures, tol: float, monitor: Monitor) -> str:
     reached = f"the best point has a relative error of {best.uncertainty:.1e} or less"
     has_stalled = status == Status.numerical_error and monitor.status != Status.optimal
-    if has_stalled or best.uncertainty > LARGEST_QUOTED_ERROR:
+    if has_stalled or best.uncertainty > tuning.LARGEST_QUOTED_ERROR:
         reached = "the best point may be far from an optimum"
     if best.uncertainty == math.inf:
         reached = "no usable point was reached"

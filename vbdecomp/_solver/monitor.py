@@ -22,7 +22,7 @@ from .settings import Settings
 UNMEASURED = Measures(math.nan, math.nan, Residuals(*[math.inf] * 3), math.inf, math.inf, math.inf)
 
 # Looks at a point that is not optimal, and returns a status if the solve should end there.
-Judge = Callable[[Path, Measures], Status | None]
+Inspection = Callable[[Path, Measures], Status | None]
 
 
 class Progress:
@@ -108,9 +108,19 @@ class Monitor:
     """
 
     def __init__(
-        self, problem: Problem, progress: Progress, phase: str, judge: Judge, most_steps: float = 0
+        self,
+        problem: Problem,
+        progress: Progress,
+        phase: str,
+        inspect: Inspection,
+        most_steps: float = 0,
     ) -> None:
-        self._problem, self._progress, self._phase, self._judge = problem, progress, phase, judge
+        self._problem, self._progress, self._phase, self._inspect = (
+            problem,
+            progress,
+            phase,
+            inspect,
+        )
         self._steps_left = most_steps
         self._judged: Measures | None = None
         self.path: Path | None = None
@@ -166,4 +176,4 @@ class Monitor:
         if converged or measures.supersedes or measures.lenient_error <= self.best.lenient_error:
             self.best = measures
             path.keep()
-        return Status.optimal if converged else self._judge(path, measures)
+        return Status.optimal if converged else self._inspect(path, measures)

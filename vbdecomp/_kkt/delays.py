@@ -1,27 +1,20 @@
 """Choose the pivots that scenarios leave to the first stage.
 
 A scenario's last few pivots may be all that makes its Schur complement dense, as with one budget
-over thousands of links. Where scenarios are few, each keeps those nodes in its corner, and the
-first stage's matrix gains a copy of them for each scenario and stays sparse.
+over thousands of links. Where scenarios are few, those nodes are not eliminated, and the first
+stage's matrix gains a copy of them for each scenario and stays sparse.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-from ..._base.arrays import Indices
-from ..._kernels.dense_tail import cost_with_tail
-from ..._kernels.lanes import WIDTH
-from ..._kernels.symbolic import Elimination, Pattern, best_elimination, pattern_graph
-
-# Corners with fewer entries are not worth the search.
-SMALLEST_CORNER = 30_000
-# Pivots with more entries below them are delayed, and so is all that depends on them.
-TALLEST_PIVOT = 32
-# In multiplications: clearing, filling and summing one entry of a tile's corner.
-CORNER_ENTRY_COST = 20.0
+from .._base import tuning
+from .._base.arrays import Indices, Mask
+from .._kernels.dense_tail import cost_with_tail
+from .._kernels.lanes import WIDTH
+from .._kernels.symbolic import Elimination, Pattern, best_elimination, pattern_graph
 
 
 class Delay(NamedTuple):
@@ -37,7 +30,7 @@ def best_delay(
     """None where the `whole` elimination, down to the links, costs less."""
     links = int(pattern.trailing.sum())
     pivots = len(whole.order) - links
-    if whole.counts[pivots:].sum() < SMALLEST_CORNER:
+    if whole.counts[pivots:].sum() < tuning.SMALLEST_SCHUR:
         return None
     is_late, own = _late_pivots(whole, pivots), whole.order[:pivots]
     if not is_late.any():
@@ -53,22 +46,22 @@ def _is_cheaper(
     partial: Elimination, early: int, whole: Elimination, pivots: int, scenarios: int
 ) -> bool:
     dense = whole.counts[pivots:]
-    # Ordering the merged corners is itself dear, so hopeless cases end here.
-    too_many = (pivots - early) * scenarios > dense.sum() / TALLEST_PIVOT
+    # Ordering the merged remainders is itself dear, so hopeless cases end here.
+    too_many = (pivots - early) * scenarios > dense.sum() / tuning.TALLEST_PIVOT
     if too_many or partial.counts[early:].sum() * scenarios > 2 * dense.sum():
         return False
 
     def cost(own: Elimination, count: int, in_first_stage: Indices) -> float:
-        each_tile = own.flops(count) + CORNER_ENTRY_COST * own.counts[count:].sum()
+        each_tile = own.flops(count) + tuning.SCHUR_ENTRY_COST * own.counts[count:].sum()
         return float(-(-scenarios // WIDTH) * each_tile + cost_with_tail(in_first_stage))
 
-    merged = _merged_corners(partial, early, len(dense), scenarios)
+    merged = _merged_remainders(partial, early, len(dense), scenarios)
     return cost(partial, early, merged.counts) < cost(whole, pivots, dense)
 
 
-def _late_pivots(whole: Elimination, pivots: int) -> NDArray[np.bool_]:
+def _late_pivots(whole: Elimination, pivots: int) -> Mask:
     is_late = np.zeros(len(whole.order), bool)
-    newest = np.flatnonzero(whole.counts[:pivots] > TALLEST_PIVOT)
+    newest = np.flatnonzero(whole.counts[:pivots] > tuning.TALLEST_PIVOT)
     while len(newest):
         is_late[newest] = True
         parents = np.unique(whole.parent[newest])
@@ -76,8 +69,8 @@ def _late_pivots(whole: Elimination, pivots: int) -> NDArray[np.bool_]:
     return is_late[:pivots]
 
 
-def _merged_corners(partial: Elimination, early: int, links: int, scenarios: int) -> Elimination:
-    """An order for all scenarios' corners together, without the first stage's own constraints."""
+def _merged_remainders(partial: Elimination, early: int, links: int, scenarios: int) -> Elimination:
+    """An order for what all scenarios leave, without the first stage's own constraints."""
     counts = partial.counts[early:]
     rows = partial.rows()[partial.counts[:early].sum() :] - early
     pairs = np.column_stack([rows, np.repeat(np.arange(len(counts)), counts)])

@@ -1,0 +1,168 @@
+"""Every figure of the default rule that was chosen by measurement, with its reason.
+
+What a cone asks of the steps is its `pace`. The paper's rules have their own few, and the
+tolerances of proofs, which `check` shares, are in `_form/proofs`.
+"""
+
+# --- The conic form
+
+# People write numbers from here up for "no limit".
+STAND_IN = 1e9
+# One that is this many times the same side in another scenario needs units of its own.
+FAR_APART = 1e4
+# A variable's cost is faint where it is this many times less than in another scenario.
+FAINT_COST = 1e7
+# Activities are used from this many links, and if they leave at most this share of them.
+LEAST_LINKS, MOST_LINKS_LEFT = 32, 0.6
+# A scenario's barrier is weighted by its probability, but by no less than this share of the mean:
+# an unlikely scenario still constrains the first stage.
+LEAST_SCENARIO_WEIGHT = 1e-2
+
+# --- Scaling
+
+# The weights in the fit, beside 1 for a coefficient. A side that holds at the origin may be a
+# stand-in for infinity, so it counts for less, and the more so if it is a bound.
+COST_WEIGHT, SIDE_WEIGHT, LOOSE_ROW_SHARE, LOOSE_BOUND_SHARE = 0.1, 0.1, 0.5, 0.25
+# Sides that stand in for infinity set the units only if no other side does.
+STAND_IN_SHARE = 1e-3
+# Misfits beyond this many powers of two are discounted, in so many further fits.
+OUTLIER, REFITS = 3.0, 3
+# A loose side that is still further away than this is scaled down, lest it drag the start along.
+FARTHEST_SIDE = 64.0
+# Larger dense solves would wake BLAS threads, which then spin on the cores that we need.
+LARGEST_DENSE_FIT = 99
+
+# --- The search for nearly dependent rows and columns
+
+# Links may be nearly dependent only across scenarios. The sample has so many, if they are small.
+SAMPLED_SCENARIOS, SAMPLED_ENTRIES = 12, 20_000
+# Pairs are compared by their products with so many random vectors.
+PROBES = 4
+# So many vectors are searched for combinations, after folding each to the second length.
+COMBINED, FOLDED_LENGTH = 24, 61
+# Vectors that are closer than this are dependent but for rounding, which does no harm.
+SAME_ANGLE = 1e-14
+# Nearly equal rows are mostly one row, written twice with few digits, and are meant as one. They
+# count only among coefficients this large, and if they differ by the second figure as written.
+LARGE_COEFFICIENT, VISIBLE_DIFFERENCE = 1e5, 1e-4
+# Scaling leaves a smaller coefficient than this only in a bound that stands in for infinity.
+FAINT_BOUND = 1e-3
+
+# --- The Newton system
+
+# Added to pivots, as free variables and equations may have no other.
+VARIABLE_FLOOR, EQUATION_FLOOR, ROW_FLOOR = 1e-10, 1e-10, 1e-14
+# Smaller floors would let rows count as independent that differ only by the rounding of their data.
+EXTENDED_FLOOR_SHARE = 1e-13
+# The cautious attempt grows each pivot by this further share of the terms that met in it.
+CAUTIOUS_PIVOT_NOISE = 1e-14
+# The least logarithmic part of a barrier's weight, as a share of the mean weight. The volumetric
+# barrier alone does not see the rows that a stage's own variables do not touch.
+LEAST_BARRIER_WEIGHT = 1e-2
+# A Schur complement with fewer entries is not worth the search for pivots to delay.
+SMALLEST_SCHUR = 30_000
+# Pivots with more entries below them are delayed, and so is all that depends on them.
+TALLEST_PIVOT = 32
+# In multiplications: clearing, filling and summing one entry of a tile's Schur complement.
+SCHUR_ENTRY_COST = 20.0
+# Below this many entries in all tiles together, waking a thread costs more than it saves.
+LEAST_PARALLEL_WORK = 5_000
+# Chunks of tiles keep their own sums over the links; this bounds the memory for them.
+MOST_TOTALS = 2**22
+
+# --- The start
+
+# Least squares are shifted this many times their distance from the cones, as Mehrotra does.
+START_SHIFT = 1.5
+# The distance counts as at least this, and the start lies at least the second figure inside.
+LEAST_DISTANCE, LEAST_SHIFT = 1e-3, 0.1
+# An iterate that proves too small for the solution is moved this many times further inside,
+# at most so many times. It does so in two steps in a row that are shorter than the third figure.
+INFLATION, MOST_INFLATIONS, CRAMPED_STEP = 1000.0, 3, 0.5
+
+# --- The predictor and the correctors
+
+# Steps longer than one over this are never taken, so the cones need not look further.
+LEAST_RATIO = 0.9
+# The weights are refreshed when the gap has fallen by this factor, until the error is this small.
+# Each refresh moves the central path, and late ones cost more steps than they save.
+REFRESH_AFTER, REFRESH_UNTIL = 1e-2, 1e-1
+# The predictor is not believed where it would leave less than this share of the gap.
+LEAST_GAP_LEFT = 1e-3
+# Above this error, an iterate is far from feasible, and its gap may not run ahead of its residuals.
+FAR_ERROR = 0.1
+# The gap is not aimed below this share of the residuals, nor far below the tolerance: that spoils
+# the factorisation; but it falls by the second factor at least.
+GAP_FLOOR, SLOWEST_FALL = 0.1, 0.3
+# Gondzio's correctors aim at steps 1.5 times as long, plus 0.2, and go on while they get a tenth.
+LONGER_BY, LONGER_PLUS, LEAST_GAIN = 1.5, 0.2, 0.1
+# Steps get correctors below this length for each solve that a factorisation costs, up to the third
+# figure. Where that comes to less than the second, their memory is saved.
+CORRECTOR_WORTH, SHORTEST_CORRECTED, LONGEST_CORRECTED = 0.2, 0.15, 0.9
+# A step gains a refinement, up to so many, once a residual is this many times what an exact step
+# would leave, and more than this share of the gap.
+MOST_REFINEMENTS, SPOILT_RESIDUAL, NOTABLE_RESIDUAL = 3, 1.5, 1e-2
+# Beyond this many bytes, the best point is copied only before a step that may be worse.
+LARGEST_SPARE = 2**27
+
+# --- Clipping
+
+# The entries that would leave the cone are counted at these lengths of step; the kernel takes four.
+TRIAL_LENGTHS = 0.15, 0.4, 0.7, 1.0
+# A clipped step is at most this long, and is taken only where it is this much longer.
+LONGEST_CLIPPED, CLIPPING_GAIN = 0.95, 1.05
+# A clipped entry keeps this share of what the step leaves of the gap, within these limits.
+KEPT_SHARE, LEAST_KEPT, MOST_KEPT = 0.4, 1e-3, 0.2
+# Clipping adds to the residuals, so it ends at this error, or after so many steps without progress.
+CLIPPING_ERROR, CLIPPING_PATIENCE = 1e-3, 20
+
+# --- Judging a point
+
+# In the solver's own units, an objective below this counts as zero.
+SMALL_OBJECTIVE = 0.1
+# How much the tests in the solver's units may miss by, once no further step helps.
+LENIENCE = 30.0
+# A residual that is more than rounding may be this many times `tol`, beside the sides or costs.
+DATA_SLACK = 30.0
+# Rounding a point to doubles may move its objective by this many times `tol`.
+ROUNDING_SLACK = 1000.0
+# The residuals' effect on the objective is known only at this point, and may be larger at the
+# optimum. These factors, on that effect and on the residuals, cover every drawn model.
+EFFECT_SAFETY, RESIDUAL_SAFETY = 10.0, 100.0
+# Where rows or columns meet at a narrow angle, their relative residual must be this share of it.
+NARROW_ANGLE, ANGLE_SHARE = 1e-3, 1e-4
+# A point is suspect when its objective exceeds what the other side allows by this factor.
+SUSPICIOUS = 1e6
+# Where the first stage computes activities, a residual of the user's is a sum of two of ours.
+ACTIVITY_MARGIN = 4.0
+
+# --- Giving up
+
+# Steps without a better point before giving up: once the error is below NEARLY, and before.
+NEARLY, LATE_PATIENCE, EARLY_PATIENCE = 1e-6, 8, 50
+# It is late, too, once the gap is this far below both the error and NEARLY.
+SPENT_GAP = 1e-3
+# Steps shorter than this go nowhere; so many in a row end the solve.
+VANISHING_STEP, MOST_VANISHING = 1e-4, 4
+# A solve that ends short of the tolerance, but within this error, is `inaccurate`. With so small
+# an error, nobody need ask whether there is an optimum.
+USABLE_ERROR = 1e-4
+# No rule falls back for the sake of a smaller error than this.
+FINEST_RETRIED = 1e-12
+# Further from an optimum, a point says too little of where that is to bound its own error.
+LARGEST_QUOTED_ERROR = 1e-3
+
+# --- Diagnosis
+
+# Suspect iterates that may fail as proofs before the auxiliary problems are asked, and the steps
+# that each of those gets.
+PROOF_PATIENCE, MOST_AUXILIARY_STEPS = 6, 100
+# The error of a point that counts as feasible, whatever the user's tolerance.
+FEASIBLE = 1e-8
+# Before the gap has closed, its violations times its distance from the origin must be this small.
+PLAINLY_FEASIBLE = 1e-12
+# The elastic and the ray problem are solved this far, and their iterates tried from this error on.
+FINEST_AUXILIARY, PROMISING = 1e-11, 1e-5
+# A scenario is unlikely if its probability, as a share of the mean, is below this many times the
+# tolerance, and below the second figure.
+UNLIKELY, NEVER_UNLIKELY = 10.0, 1e-4

@@ -1,0 +1,32 @@
+"""The cones of a conic form."""
+
+import numpy as np
+
+from .._base.deadline import checkpoint
+from .._base.errors import InputError
+from .._form.conic import ConicForm
+from .._model.shapes import Diagonal, Semidefinite, Shape, Zero
+from .cone import Cone
+from .diagonal import DiagonalCone
+from .semidefinite import SemidefiniteCone
+from .zero import ZeroCone
+
+CONES: dict[type[Shape], type[Cone]] = {
+    Zero: ZeroCone,
+    Diagonal: DiagonalCone,
+    Semidefinite: SemidefiniteCone,
+}
+
+
+def cones_of(form: ConicForm) -> list[Cone]:
+    """One for each span, in order. They read the form's pattern, and none of its values."""
+    owner = np.searchsorted([span.first for span in form.spans[1:]], form.rows, "right")
+    ends = np.cumsum(np.bincount(owner, minlength=len(form.spans)))
+    by_span = np.split(np.argsort(owner, kind="stable"), ends[:-1])
+    notes, cones = np.zeros((len(form.rows), 3), np.int32), []
+    for span, entries in zip(form.spans, by_span, strict=False):
+        checkpoint()
+        if type(span.shape) not in CONES:
+            raise InputError(f"problem: the solver has no barrier for the cone {span.shape}")
+        cones.append(CONES[type(span.shape)](form, span, entries, notes))
+    return cones

@@ -1,0 +1,62 @@
+"""A `Problem` as scaled conic forms, and a point of those as a point of the problem."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base import tuning
+from .._base.seam import Seam
+from .._model.point import Point, StagePoint
+from .._model.problem import Problem
+from .._model.result import Duals
+from .activities import with_activities
+from .conic import ByScenario, conic_form
+from .dependence import least_angles
+from .proofs.tolerances import DataSizes, typical_size
+from .scaling import choose_scales
+
+
+class ConicProblem:
+    """`forms` has the first stage, as one scenario, and then each group.
+
+    `data` and `angles`, the least of rows and of columns, say how small a residual must be.
+    With `discounts`, the units ignore outliers and sides that stand in for infinity.
+    """
+
+    def __init__(self, problem: Problem, seam: Seam, discounts: bool) -> None:
+        self.problem = problem
+        first, seconds = with_activities(problem.first, [g.stage for g in problem._groups], seam)
+        self.has_activities = first is not problem.first
+        chances = [np.ones(1), *(problem.probabilities[g.indices] for g in problem._groups)]
+        sign = 1.0 if problem.sense == "min" else -1.0
+        stages = zip([first, *seconds], chances, strict=True)
+        forms = [conic_form(stage, len(chance), sign, discounts) for stage, chance in stages]
+        scales = choose_scales(forms, seam, discounts)
+        self.data = DataSizes(
+            typical_size((form.rhs.summary()[2] for form in forms), seam),
+            typical_size((form.cost.summary()[2] for form in forms), seam),
+        )
+        self.angles = -seam.max(-np.min(list(map(least_angles, forms, scales)), axis=0))
+        count, total = seam.sum(np.array([problem.scenarios, problem.probabilities.sum()]))
+        least = tuning.LEAST_SCENARIO_WEIGHT * (total or 1.0) / max(count, 1)
+        self.forms = [
+            form.scaled(
+                scale, chance, np.maximum(chance, least) if (chance < least).any() else chance
+            )
+            for form, scale, chance in zip(forms, scales, chances, strict=True)
+        ]
+
+    def point(self, tables: Sequence[tuple[ByScenario, ByScenario]]) -> Point:
+        """From x and z of each form."""
+        first, *groups = (f.point(*at) for f, at in zip(self.forms, tables, strict=True))
+        return Point(own_part(first, self.problem), tuple(groups))
+
+
+def own_part(point: StagePoint, problem: Problem) -> StagePoint:
+    """A first stage without its axis of scenarios, and without any activities."""
+    size, constraints = (
+        problem.first.size,
+        point.duals.constraints[: len(problem.first.constraints)],
+    )
+    duals = Duals(point.duals.bounds[0, :size], tuple(part[0] for part in constraints))
+    return StagePoint(point.values[0, :size], duals)

@@ -1,0 +1,1 @@
+"""The arrowhead Newton system of the adaptive rule, and the blocks of scenarios that it sums."""

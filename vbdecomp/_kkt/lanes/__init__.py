@@ -1,0 +1,1 @@
+"""The `ScenarioBlock` that puts eight scenarios in the lanes of a vector."""

@@ -1,0 +1,314 @@
+"""Each verb of a `ScenarioBlock` as one sweep over the tiles."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base import tuning
+from ..._base.arrays import Array
+from ..._cones.cone import Target, Variables
+from ..._form.conic import ByScenario, ConicForm
+from ..._kernels import vectors
+from ..._kernels.dense_tail import FactorisationWithTail
+from ..._kernels.factorisation import Factorisation
+from ..._kernels.lanes import WIDTH
+from ..._kernels.precision import Numbers
+from ..._kernels.residuals import Maxima, positions
+from ..._kernels.sweep import Step, Sweep
+from ..._kernels.targets import PREDICT, REFINE
+from ..._kernels.tiles import Buffer, Tiling
+from ..block import (
+    CROSSINGS,
+    DUAL,
+    PRIMAL,
+    PRODUCTS,
+    Arithmetic,
+    Layout,
+    Move,
+    Report,
+    ScenarioBlock,
+    Solve,
+    Traces,
+)
+from ..structure import Structure
+from .data import LaneData
+
+ONE, TRIAL_LENGTHS = np.ones(1), np.array(tuning.TRIAL_LENGTHS)
+PREDICTOR, TRACE = Solve(PREDICT, (), None, 0), positions(Traces)
+
+
+class _Table(NamedTuple):
+    tiling: Tiling
+    buffer: Buffer
+
+    def __matmul__(self, matrix: Any) -> Array:
+        rows, columns = matrix.row.astype(np.intp), matrix.col.astype(np.intp)
+        return self.tiling.read(self.buffer, rows, matrix.data, columns, matrix.shape[1])
+
+
+class LaneBlock(ScenarioBlock):
+    """A subclass says how its matrix and right-hand side meet those of the other stage."""
+
+    def __init__(self, form: ConicForm, structure: Structure, arithmetic: Arithmetic) -> None:
+        self._structure, self._arithmetic, self._cones = structure, arithmetic, structure.cones
+        work = form.scenarios / WIDTH * (len(form.rows) + form.height)
+        workers = arithmetic.threads if work >= tuning.LEAST_PARALLEL_WORK else 1
+        chunks = max(8, tuning.MOST_TOTALS // (1 + len(form.links) ** 2 // 2))
+        self._tiling = tiling = Tiling(form.scenarios, workers, chunks, arithmetic.precision)
+        self._sizes = form.size, form.height, form.height
+        self._point, self._directions = self._new_variables(), {0: self._new_variables()}
+        self._saved_x, self._saved_z = tiling.stored(form.size), tiling.stored(form.height)
+        self._links, self._identity = (
+            tiling.shared(np.zeros(len(form.links))),
+            tiling.shared(structure.identity),
+        )
+        self._solution = tiling.stored(structure.analysis.size)
+        self._residual = tiling.scratch(form.height)
+        self._is_weighted = bool(structure.mixture[0])
+        self._weights = tiling.stored(form.height) if self._is_weighted else self._identity
+        # Scratch is safe from other tiles only if there are none.
+        self._factor = tiling.stored(structure.analysis.factor_size) if tiling.tiles > 1 else None
+        self._outgoing = Layout.of(len(form.links), len(structure.schur_pairs))
+        self._totals = tiling.totals(self._outgoing.schur.stop)
+        self._maxima = tiling.maxima(len(Maxima._fields))
+        # Kernels read these by reference, so a sweep is bound once and serves every step.
+        self._goal, self._lengths = np.zeros(3), np.zeros(2)
+        self._kept_share, self._saves = np.zeros(1), np.zeros(1)
+        self._solve = PREDICTOR
+        self.spare_memory = self._saved_x.array.nbytes + self._saved_z.array.nbytes
+        self.memory = tiling.reserved
+        self.load(form)
+
+    def load(self, form: ConicForm) -> None:
+        self._form, structure = form, self._structure
+        self._data = LaneData(form, self._tiling, self._arithmetic.has_random_matrix)
+        for cone in self._cones:
+            cone.load(self._tiling, self._data.values)
+        self._system = self._factorisation(structure.analysis, structure.has_tail)
+        self._assembly = self._assemble(self._system, self._point)
+        self._origin = Variables(*[self._data.zeros] * 3)
+        self._sweeps: dict[tuple[Any, ...], Sweep] = {}
+
+    def _factorisation(self, analysis: Any, has_tail: bool = False) -> Factorisation:
+        kind = FactorisationWithTail if has_tail else Factorisation
+        noise = np.array([self._arithmetic.pivot_noise])
+        return kind(self._tiling, analysis, self._data.values, self._structure.floors, noise)
+
+    def _new_variables(self) -> Variables:
+        return Variables(*map(self._tiling.stored, self._sizes))
+
+    def _direction(self, slot: int | None) -> Variables:
+        if slot is not None and slot not in self._directions:
+            self._directions[slot] = self._new_variables()
+        return self._origin if slot is None else self._directions[slot]
+
+    def _sweep(self, steps: Callable[..., list[Step]], *arguments: Any) -> Sweep:
+        key = steps.__name__, *arguments
+        if key not in self._sweeps:
+            self._sweeps[key] = Sweep(self._tiling, steps(*arguments))
+        return self._sweeps[key]
+
+    def _report(self, sweep: Sweep, through: slice, least: float = 0.0) -> Report:
+        """Run a sweep that fills the totals up to the end of `through`."""
+        totals, maxima = self._totals.array[:, : through.stop], self._maxima.array
+        totals[:], maxima[:] = 0, least
+        sweep.run()
+        return Report(self._tiling.precision.total(totals), maxima.max(axis=0))
+
+    def _set_links(self, first: Numbers) -> None:
+        links = self._form.links
+        self._links.array[0, : len(links)] = self._tiling.precision.in_all_lanes(first[links])
+
+    # What the two stages do differently
+
+    @abstractmethod
+    def _measure_columns(self, size: Buffer) -> list[Step]:
+        """The dual residual is in `_solution`, and the size of its terms in `size`."""
+
+    @abstractmethod
+    def _factorise(self) -> list[Step]:
+        """After `_assembly`."""
+
+    @abstractmethod
+    def _forward(self, factor: Buffer) -> list[Step]:
+        """The right-hand side is in `_solution`."""
+
+    @abstractmethod
+    def _backward(self, factor: Buffer) -> list[Step]:
+        """Leave the solution in `_solution`."""
+
+    # Parts of sweeps
+
+    def _assemble(self, system: Factorisation, at: Variables) -> list[Step]:
+        return system.load() + [
+            s for cone in self._cones for s in cone.assemble(system, at.s, at.z)
+        ]
+
+    def _residuals(self, at: Variables, *sizes: Buffer) -> list[Step]:
+        links = self._data.zeros if at is self._origin else self._links
+        return self._data.residuals(at, links, self._residual, self._solution, *sizes)
+
+    def _right_side(self, kind: int, has_residual: bool, old: int | None, new: int) -> list[Step]:
+        residual = self._residual if has_residual else self._data.zeros
+        target = Target(kind, self._goal, self._weights, has_residual, residual)
+        at = self._point, self._direction(old), self._direction(new)
+        return [s for cone in self._cones for s in cone.right_side(target, *at, self._solution)]
+
+    def _max_step(self, direction: Variables) -> list[Step]:
+        ratios = self._maxima + PRIMAL, self._maxima + DUAL
+        return [s for cone in self._cones for s in cone.max_step(self._point, direction, *ratios)]
+
+    def _dot(self, a: Buffer, b: Buffer, position: int) -> Step:
+        total = self._totals + position
+        return vectors.accumulate_dot(self._form.height, self._data.weight, a, b, total)
+
+    def _move(self, slot: int | None) -> list[Step]:
+        (x, s, z), (size, height, _) = self._point, self._sizes
+        primal, dual = self._lengths[:1], self._lengths[1:]
+        steps: list[Step] = [
+            vectors.copy_if(size, self._saves, x, self._saved_x),
+            vectors.copy_if(height, self._saves, z, self._saved_z),
+        ]
+        if slot is None:
+            steps.append(vectors.add_scaled(height, primal, self._identity, s))
+            return [*steps, vectors.add_scaled(height, dual, self._identity, z)]
+        dx, ds, dz = self._direction(slot)
+        steps.append(vectors.add_scaled(size, primal, dx, x))
+        for cone in self._cones:
+            steps += cone.advance(primal, self._kept_share, ds, s)
+            steps += cone.advance(dual, self._kept_share, dz, z)
+        return steps
+
+    # The verbs, each with the steps of its sweep
+
+    def advance(self, slot: int | None, move: Move) -> None:
+        """Subclasses run `_move`."""
+        self._lengths[:], self._kept_share[0], self._saves[0] = (
+            move.lengths,
+            move.kept_share,
+            move.saves,
+        )
+
+    def _linearise(self, *moved_by: int | None) -> list[Step]:
+        data, scratch = self._data, self._tiling.scratch
+        row_size, column_size = scratch(self._form.height), scratch(self._form.width)
+        return [
+            *(step for slot in moved_by for step in self._move(slot)),
+            *data.load_values,
+            *self._residuals(self._point, row_size, column_size),
+            data.measure_rows(self._point, self._residual, row_size, self._totals, self._maxima),
+            *self._measure_columns(column_size),
+            *self._right_side(PREDICT, True, None, 0),
+            *self._assembly,
+            *self._factorise(),
+            *self._forward(self._system.matrix),
+        ]
+
+    def reduce(self, solve: Solve, first: Numbers | None) -> Report:
+        self._solve, self._goal[: len(solve.goal)] = solve, solve.goal
+        if first is not None:
+            self._set_links(first)
+        sweep = self._sweep(self._reduce, solve.kind, first is not None, solve.old, solve.new)
+        return self._report(sweep, self._outgoing.right_side)
+
+    def _reduce(self, kind: int, refines: bool, old: int, new: int) -> list[Step]:
+        steps = list(self._data.load_values)
+        if refines:
+            trial = Variables(
+                *map(self._tiling.scratch, self._sizes, ("trial x", "trial s", "trial z"))
+            )
+            steps += map(vectors.add, self._sizes, self._point, self._direction(old), trial)
+            steps += self._residuals(trial)
+        else:
+            steps.append(vectors.clear(self._form.width, self._solution))
+        steps += self._right_side(kind, refines, old, new)
+        return steps + self._forward(self._factor or self._system.matrix)
+
+    def substitute(self, first: Numbers, delayed: Array) -> Report:
+        solve = self._solve
+        sweep = self._sweep(self._substitute, solve.old, solve.new, solve.counts_crossings)
+        return self._report(sweep, self._outgoing.sums, tuning.LEAST_RATIO)
+
+    def _substitute(self, old: int | None, new: int, counts_crossings: bool) -> list[Step]:
+        (_, s, z), (dx, ds, dz) = self._point, (direction := self._direction(new))
+        weight, (size, height, _) = self._data.weight, self._sizes
+        steps = [*self._data.load_values, *self._backward(self._factor or self._system.matrix)]
+        steps.append(vectors.add(size, self._direction(old).x, self._solution, dx))
+        for cone in self._cones:
+            steps += cone.substitute(self._point, self._solution, direction)
+        steps += self._max_step(direction)
+        products, counts = self._totals + PRODUCTS.start, self._totals + CROSSINGS.start
+        steps.append(vectors.accumulate_products(height, weight, s, z, ds, dz, products))
+        for cone in self._cones if counts_crossings else ():
+            steps += cone.count_crossings(TRIAL_LENGTHS, weight, s, ds, counts)
+            steps += cone.count_crossings(TRIAL_LENGTHS, weight, z, dz, counts + len(TRIAL_LENGTHS))
+        return steps
+
+    def reweigh(self, mu: float) -> Report:
+        self._goal[0] = mu
+        return self._report(self._sweep(self._reweigh), self._outgoing.sums)
+
+    def _reweigh(self) -> list[Step]:
+        steps: list[Step] = []
+        if self._is_weighted:
+            system = self._factorisation(self._structure.without_links(self._form))
+            mu, at = self._goal, self._point._replace(z=self._residual)
+            steps += self._data.load_values
+            for cone in self._cones:
+                steps += cone.reciprocal(mu, at.s, at.z)
+            steps += self._assemble(system, at) + system.factor() + system.invert()
+            for cone in self._cones:
+                steps += cone.weigh(system, mu, self._structure.mixture, at, self._weights)
+        return [*steps, self._dot(self._identity, self._weights, TRACE.weights)]
+
+    @property
+    def _least_z(self) -> Buffer:
+        """Room that is yet unused. The saved point's pages cost nothing until they are touched."""
+        return self._weights if self._is_weighted else self._saved_z
+
+    def reduce_least_squares(self, side: int) -> Report:
+        height, self._solve = self._form.height, PREDICTOR
+        residuals = [*self._data.load_values, *self._residuals(self._origin)]
+        right_side = self._right_side(REFINE, True, None, 0)
+        if side == DUAL:
+            steps = [vectors.scale(height, ONE, self._identity, out) for out in self._point[1:]]
+            steps = [*steps, *residuals, vectors.clear(height, self._residual), *right_side]
+            steps += [*self._assembly, *self._factorise(), *self._forward(self._system.matrix)]
+            return self._report(Sweep(self._tiling, steps), self._outgoing.schur)
+        steps = [vectors.scale(height, ONE, self._direction(0).z, self._least_z), *residuals]
+        steps += [vectors.clear(self._form.width, self._solution), *right_side]
+        steps += self._forward(self._factor or self._system.matrix)
+        return self._report(Sweep(self._tiling, steps), self._outgoing.right_side)
+
+    def adopt_least_squares(self) -> Report:
+        least, height = self._direction(0), self._form.height
+        mean = np.array([self._structure.mean_weight], float)
+        steps = [
+            vectors.scale(height, ONE, self._least_z, least.z),
+            *self._max_step(least),
+            *map(vectors.scale, self._sizes, [ONE] * 3, least, self._point),
+            *[vectors.scale(height, mean, self._identity, self._weights)] * self._is_weighted,
+            *self._traces(),
+            self._dot(least.s, least.z, TRACE.gap),
+            self._dot(self._identity, self._weights, TRACE.weights),
+        ]
+        return self._report(Sweep(self._tiling, steps), self._outgoing.sums, tuning.LEAST_DISTANCE)
+
+    def traces(self) -> Report:
+        return self._report(self._sweep(self._traces), self._outgoing.sums)
+
+    def _traces(self) -> list[Step]:
+        e, (_, s, z) = self._identity, self._point
+        return [
+            self._dot(e, s, TRACE.slacks),
+            self._dot(e, z, TRACE.duals),
+            self._dot(e, e, TRACE.order),
+        ]
+
+    def point(self, saved: bool, is_last: bool) -> tuple[ByScenario, ByScenario]:
+        if is_last:
+            self._sweeps, self._directions, self._factor = {}, {}, None
+        x, z = (self._saved_x, self._saved_z) if saved else (self._point.x, self._point.z)
+        return _Table(self._tiling, x), _Table(self._tiling, z)

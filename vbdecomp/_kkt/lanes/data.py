@@ -1,0 +1,77 @@
+"""A conic form's numbers in the lanes, and the steps that find and measure its residuals."""
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._cones.cone import Variables
+from ..._form.conic import ConicForm
+from ..._form.entries import Entries
+from ..._kernels import residuals, vectors
+from ..._kernels.lanes import WIDTH
+from ..._kernels.sweep import Step
+from ..._kernels.tiles import Buffer, Tiling
+
+
+class LaneData:
+    """`values` are those of A, once the steps `load_values` have run on the current tile."""
+
+    def __init__(self, form: ConicForm, tiling: Tiling, has_random_matrix: bool) -> None:
+        self._form = form
+        self.values: Buffer | Array = form.values.factor
+        self.load_values: list[Step] = []
+        if has_random_matrix:
+            self.values, self.load_values = form.values.in_lanes(tiling)
+        self._rhs, load_rhs = form.rhs.in_lanes(tiling)
+        self._cost, load_cost = form.cost.in_lanes(tiling)
+        if not np.array_equal(form.probabilities, form.weights):
+            shares = Entries.of_array((form.probabilities / form.weights)[:, None])
+            whole, self._cost = self._cost, tiling.scratch(form.size)
+            share = shares.in_lanes(tiling)[0]
+            load_cost.append(vectors.scale_lanes(form.size, share, whole, self._cost))
+        self._load_vectors = load_rhs + load_cost
+        self.weight = tiling.stored(1)
+        self.weight.array[:, 0, :WIDTH].flat[: form.scenarios] = form.weights
+        self.zeros = tiling.shared(np.zeros(form.width + form.height))
+        self._starts = np.searchsorted(form.columns, np.arange(form.width + 1)).astype(np.int32)
+        self._rows = form.rows.astype(np.int32)
+
+    def residuals(
+        self, at: Variables, links: Buffer, primal: Buffer, dual: Buffer, *sizes: Buffer
+    ) -> list[Step]:
+        """primal = A x - b - s and dual = A'z - c; with two `sizes`, also those of their terms."""
+        form = self._form
+        steps = [
+            *self._load_vectors,
+            *(vectors.clear(form.height, buffer) for buffer in sizes[:1]),
+            residuals.negated_sum(form.height, self._rhs, at.s, primal),
+        ]
+        add = residuals.add_columns_with_sizes if sizes else residuals.add_columns
+        own, linked = (
+            (0, form.size, self._cost, at.x),
+            (form.size, len(form.links), self.zeros, links),
+        )
+        for first, count, cost, x in (own, linked):
+            matrix = self._starts[first:], self._rows, self.values
+            out = primal, dual + first, *sizes[:1], *(size + first for size in sizes[1:])
+            steps += [add(count, *matrix, cost, x, at.z, *out)] if count else []
+        return steps
+
+    def measure_rows(
+        self, at: Variables, residual: Buffer, size: Buffer, sums: Buffer, maxima: Buffer
+    ) -> Step:
+        form, units = self._form, 1 / self._form.scales.rows
+        rows = units, self._rhs, at.s, at.z, residual, size
+        return residuals.measure_rows(form.height, form.linear, self.weight, *rows, sums, maxima)
+
+    def measure_columns(
+        self, at: Variables, residual: Buffer, size: Buffer, sums: Buffer, maxima: Buffer
+    ) -> Step:
+        form = self._form
+        columns = (
+            1 / (form.scales.objective * form.scales.columns),
+            self._cost,
+            at.x,
+            residual,
+            size,
+        )
+        return residuals.measure_columns(form.size, self.weight, *columns, sums, maxima)

@@ -1,0 +1,151 @@
+"""How the two stages meet in the lanes: scenarios send their sums, and the first stage adds them."""
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._form.conic import ConicForm
+from ..._kernels import vectors
+from ..._kernels.lanes import WIDTH
+from ..._kernels.precision import Numbers
+from ..._kernels.sweep import Step, Sweep
+from ..._kernels.tiles import Buffer
+from ..block import Arithmetic, FirstStageBlock, Layout, Move, Report
+from ..structure import Structure
+from .block import ONE, PREDICTOR, LaneBlock
+
+
+class LaneScenarios(LaneBlock):
+    def __init__(self, form: ConicForm, structure: Structure, arithmetic: Arithmetic) -> None:
+        super().__init__(form, structure, arithmetic)
+        self._link_solution: Numbers = np.zeros(len(form.links), arithmetic.precision.dtype)
+        self._delayed_entries = self._tiling.stored(int(structure.is_delayed.sum()))
+        self._moved_by: tuple[int | None, ...] = ()
+
+    def advance(self, slot: int | None, move: Move) -> None:
+        """The move waits for `linearise`, so that one pass over memory serves both."""
+        super().advance(slot, move)
+        self._sweep(self._linearise, slot)
+        self._moved_by = (slot,)
+
+    def linearise(self, first: Numbers) -> Report:
+        self._set_links(first)
+        sweep = self._sweep(self._linearise, *self._moved_by)
+        self._solve, self._moved_by = PREDICTOR, ()
+        return self._report(sweep, self._outgoing.schur)
+
+    def substitute(self, first: Numbers, delayed: Array) -> Report:
+        self._link_solution[:] = first[self._form.links]
+        if len(delayed):
+            tiles = self._tiling.tiles
+            padded = delayed[np.minimum(np.arange(tiles * WIDTH), len(delayed) - 1)]
+            self._solution.array[:, self._structure.delayed] = padded.reshape(tiles, WIDTH, -1).mT
+        return super().substitute(first, delayed)
+
+    def _report(self, sweep: Sweep, through: slice, least: float = 0.0) -> Report:
+        report, nodes = super()._report(sweep, through, least), self._structure.delayed
+        if not len(nodes) or through is self._outgoing.sums:
+            return report
+        report = report._replace(
+            delayed_right_side=self._by_scenario(self._solution.array[:, nodes])
+        )
+        if through is not self._outgoing.schur:
+            return report
+        return report._replace(delayed_entries=self._by_scenario(self._delayed_entries.array))
+
+    def _by_scenario(self, tiles: Array) -> Array:
+        return tiles.mT.reshape(-1, tiles.shape[1])[: self._form.scenarios]
+
+    def _send(self, source: Buffer, part: slice) -> Step:
+        totals = self._totals + part.start
+        return vectors.accumulate(part.stop - part.start, self._data.weight, source, totals)
+
+    def _measure_columns(self, size: Buffer) -> list[Step]:
+        dual, own = self._solution, self._form.size
+        return [
+            self._data.measure_columns(self._point, dual, size, self._totals, self._maxima),
+            self._send(dual + own, self._outgoing.dual_residual),
+            self._send(size + own, self._outgoing.dual_size),
+        ]
+
+    def _factorise(self) -> list[Step]:
+        structure, matrix, steps = self._structure, self._system.matrix, self._system.factor()
+        schur = summed = matrix + structure.analysis.factor_size
+        if not structure.is_summed.all():
+            summed = self._tiling.scratch(len(structure.schur_pairs))
+            for mask, out in (
+                (structure.is_delayed, self._delayed_entries),
+                (structure.is_summed, summed),
+            ):
+                steps.append(vectors.gather(mask.sum(), np.flatnonzero(mask), schur, out))
+        steps.append(self._send(summed, self._outgoing.schur))
+        if self._factor:
+            steps.append(vectors.scale(structure.analysis.factor_size, ONE, matrix, self._factor))
+        return steps
+
+    def _forward(self, factor: Buffer) -> list[Step]:
+        reduced = self._send(self._solution + self._form.size, self._outgoing.right_side)
+        return [*self._system.forward(factor, self._solution), reduced]
+
+    def _backward(self, factor: Buffer) -> list[Step]:
+        at_links = self._solution + self._form.size
+        return [
+            vectors.fetch(self._structure.analysis.size, self._solution),
+            vectors.broadcast(len(self._form.links), self._link_solution, at_links),
+            *self._system.backward(factor, self._solution),
+        ]
+
+
+class LaneFirstStage(LaneBlock, FirstStageBlock):
+    def __init__(self, form: ConicForm, structure: Structure, arithmetic: Arithmetic) -> None:
+        super().__init__(form, structure, arithmetic)
+        inflow = structure.inflow
+        self.layout = Layout.of(form.size, len(inflow.pairs), len(inflow.floors))
+        self.incoming = np.zeros(self.layout.delayed_right_side.stop, arithmetic.precision.dtype)
+
+    def values(self, slot: int | None = None) -> Numbers:
+        x = self._point.x if slot is None else self._direction(slot).x
+        return self._tiling.precision.of_first_lane(x.array[0, : self._form.size])
+
+    def solution(self) -> Numbers:
+        return self._tiling.precision.of_first_lane(self._solution.array[0])
+
+    def advance(self, slot: int | None, move: Move) -> None:
+        super().advance(slot, move)
+        self._sweep(self._move, slot).run()
+
+    def linearise(self, first: Numbers) -> Report:
+        self._solve = PREDICTOR
+        return self._report(self._sweep(self._linearise), self._outgoing.sums)
+
+    def _receive(self, part: slice, out: Buffer) -> Step:
+        size = self._form.size
+        return vectors.add_broadcast(size, np.arange(size), self.incoming[part], out)
+
+    def _measure_columns(self, size: Buffer) -> list[Step]:
+        dual = self._tiling.scratch(self._form.size)
+        return [
+            vectors.scale(self._form.size, ONE, self._solution, dual),
+            self._receive(self.layout.dual_residual, dual),
+            self._receive(self.layout.dual_size, size),
+            self._data.measure_columns(self._point, dual, size, self._totals, self._maxima),
+        ]
+
+    def _factorise(self) -> list[Step]:
+        system, schur = self._system, self.incoming[self.layout.schur]
+        targets = system.analysis.locate(*self._structure.inflow.pairs.T)
+        return [
+            vectors.add_broadcast(len(targets), targets, schur, system.matrix),
+            *system.factor(),
+        ]
+
+    def _forward(self, factor: Buffer) -> list[Step]:
+        delayed = self.incoming[self.layout.delayed_right_side]
+        at_delayed = self._solution + (self._structure.analysis.size - len(delayed))
+        return [
+            self._receive(self.layout.right_side, self._solution),
+            vectors.broadcast(len(delayed), delayed, at_delayed),
+            *self._system.forward(factor, self._solution),
+        ]
+
+    def _backward(self, factor: Buffer) -> list[Step]:
+        return self._system.backward(factor, self._solution)
