@@ -8,16 +8,17 @@ from tests.support import problems
 from tests.support.assertions import assert_agrees_with_clarabel
 from tests.support.draws import draw, outcome
 from tests.support.internals import path_of
-from vbdecomp._solver.adaptive import delays, newton
+from vbdecomp._base import tuning
+from vbdecomp._kkt import delays
 
 
 def delayed_counts(problem):
-    return [len(group.block.delayed) for group in path_of(problem)._system.groups]
+    return [len(group._structure.delayed) for group in path_of(problem)._system.groups]
 
 
 def delay_whenever_possible(monkeypatch, tallest):
-    monkeypatch.setattr(delays, "SMALLEST_CORNER", 0)
-    monkeypatch.setattr(delays, "TALLEST_PIVOT", tallest)
+    monkeypatch.setattr(tuning, "SMALLEST_SCHUR", 0)
+    monkeypatch.setattr(tuning, "TALLEST_PIVOT", tallest)
     monkeypatch.setattr(delays, "_is_cheaper", lambda *_: True)
 
 
@@ -25,7 +26,7 @@ def delay_whenever_possible(monkeypatch, tallest):
 def test_few_scenarios_keep_a_large_first_stage_sparse(kind):
     size = 600
     problem = problems.coupled_first_stage(9, size, kind)
-    assert path_of(problem)._system.root.block.analysis.storage_size < size**2 / 6
+    assert path_of(problem)._system.first._structure.analysis.storage_size < size**2 / 6
     assert_agrees_with_clarabel(problem)
 
 
@@ -53,7 +54,7 @@ def two_shapes():
 )
 def test_the_steps_are_the_same(monkeypatch, model):
     # Whether correctors pay depends on what a factorisation costs.
-    monkeypatch.setattr(newton, "CORRECTOR_WORTH", 0)
+    monkeypatch.setattr(tuning, "CORRECTOR_WORTH", 0)
     whole = vb.solve(model(), max_iterations=4).history
     delay_whenever_possible(monkeypatch, tallest=2)
     assert min(delayed_counts(model())) > 0

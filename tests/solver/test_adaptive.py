@@ -10,10 +10,10 @@ import vbdecomp as vb
 from tests.support import problems
 from tests.support.assertions import assert_agrees_with_clarabel
 from tests.support.internals import path_of
+from vbdecomp._base import tuning
 from vbdecomp._kernels import compiler, ldl, sweep
 from vbdecomp._kernels.dense_tail import FactorisationWithTail
 from vbdecomp._model.symmetric import unpack
-from vbdecomp._solver.adaptive import delays, newton
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -26,12 +26,12 @@ def test_scenarios_link_through_activities(seed):
     budget = vb.Linear(np.ones((1, 60)), upper=10)
     first = vb.Stage(rng.uniform(1, 2, 60), [budget], lower=0)
     problem = vb.Problem(first, vb.Stage([2, 3, 4], [wide, partly_random], lower=0))
-    assert len(path_of(problem)._system.groups[0].links) == 3 + 1 + 2
+    assert len(path_of(problem)._conic.forms[1].links) == 3 + 1 + 2
     assert_agrees_with_clarabel(problem)
 
 
 def test_lapack_takes_a_dense_first_stage_with_equations(monkeypatch):
-    monkeypatch.setattr(delays, "SMALLEST_CORNER", np.inf)
+    monkeypatch.setattr(tuning, "SMALLEST_SCHUR", np.inf)
     rng = np.random.default_rng(0)
     size = 300
     rows = rng.random((3, size))
@@ -40,13 +40,13 @@ def test_lapack_takes_a_dense_first_stage_with_equations(monkeypatch):
     recourse = sp.hstack([sp.eye_array(size), np.full((size, 1), 0.01)])
     demand = vb.Linear(recourse, technology=sp.eye_array(size), lower=rng.uniform(0, 2, (3, size)))
     problem = vb.Problem(first, vb.Stage(rng.uniform(2, 4, size + 1), [demand], lower=0))
-    assert isinstance(path_of(problem)._system.root.block.system, FactorisationWithTail)
+    assert isinstance(path_of(problem)._system.first._system, FactorisationWithTail)
     assert_agrees_with_clarabel(problem)
 
 
 @pytest.mark.parametrize("steps", [1, 2, 4, 50])
 def test_without_a_spare_copy_the_result_describes_its_own_point(monkeypatch, steps):
-    monkeypatch.setattr(newton, "LARGEST_SPARE", 0)
+    monkeypatch.setattr(tuning, "LARGEST_SPARE", 0)
     problem = problems.capacity_expansion(20)
     result = vb.solve(problem, max_iterations=steps)
     cost = problem.first.cost @ result.first_stage + result.scenario_costs.mean()
@@ -62,13 +62,11 @@ def test_weights_are_the_leverage_of_mixed_cones():
     problem = vb.Problem(vb.Stage([1], lower=0), vb.Stage([1, 1, 1], [rows, lmi], lower=-1))
     path = path_of(problem)
     path.start()
-    path._controls.goal[0] = 0.7
-    path._system.reweigh()
-    block = path._system.groups[0].block
-    form, scales = block.form, block.scales
+    path._system.reweigh(0.7)
+    block, form = path._system.groups[0], path._conic.forms[1]
     matrix = np.zeros((form.height, form.width))
-    matrix[form.sides, form.columns] = form.values.factor
-    columns = (scales.sides[:, None] * matrix * scales.columns)[:, :3].T
+    matrix[form.rows, form.columns] = form.values.factor
+    columns = matrix[:, :3].T
 
     def as_matrix(sides):
         whole = np.diag(np.r_[sides[:7], np.zeros(3)])
@@ -76,11 +74,11 @@ def test_weights_are_the_leverage_of_mixed_cones():
         return whole
 
     for lane in range(8):
-        root = np.linalg.inv(np.linalg.cholesky(as_matrix(block.point.s.array[0, :, lane])))
+        root = np.linalg.inv(np.linalg.cholesky(as_matrix(block._point.s.array[0, :, lane])))
         scaled = np.array([(root @ as_matrix(column) @ root.T).ravel() for column in columns])
         basis = np.linalg.qr(scaled.T)[0].T.reshape(3, 10, 10)
         expected = (basis @ basis).sum(axis=0) + 3 / 10 * np.eye(10)
-        found = as_matrix(block.barrier_weights.array[0, :, lane])
+        found = as_matrix(block._weights.array[0, :, lane])
         np.testing.assert_allclose(found, expected, atol=1e-8)
 
 

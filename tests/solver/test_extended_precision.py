@@ -4,7 +4,6 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from vbdecomp._solver.adaptive.newton import NewtonSystem
 
 import vbdecomp as vb
 from tests.support import problems
@@ -14,6 +13,7 @@ from vbdecomp._kernels.lanes import WIDTH, Lanes, Totals, add_lanes_to, sqrt
 from vbdecomp._kernels.precision import EXTENDED
 from vbdecomp._kernels.sweep import Sweep, kernel
 from vbdecomp._kernels.tiles import Tiling
+from vbdecomp._kkt.system import NewtonSystem
 from vbdecomp._solver.adaptive import AdaptiveStep
 
 EXTENDED_STEP = AdaptiveStep()._fallback()

@@ -11,12 +11,12 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from vbdecomp._solver.adaptive.newton import NewtonSystem
 
 import vbdecomp as vb
 from tests.support import analysis_cases, fits, problems, traffic, unsolvable
 from tests.support.draws import draw
 from vbdecomp._base.mpi.teamwork import together
+from vbdecomp._kkt.system import NewtonSystem
 from vbdecomp._solver import driver
 from vbdecomp._solver import solve as entry
 

@@ -96,7 +96,7 @@ class ConicForm:
         )
 
     def point(self, x: ByScenario, z: ByScenario) -> StagePoint:
-        """The own variables (K, size) and duals (K, height) in the user's units, order and sense."""
+        """x (K, size) and z (K, height) in the user's units, order and sense."""
         origins, constraints = self.origins, self.stage.constraints
         ends = np.cumsum([self.size, *(item._shape.size for item in constraints)])
         units = self.sign * self.scales.rows / self.scales.objective * origins.sign
@@ -152,7 +152,7 @@ def conic_form(stage: Stage, scenarios: int, sign: float, shrinks_far: bool = Fa
     columns[linked] = size + position
     order = np.lexsort((rows, columns))
     first_bound, linear = equations + np.searchsorted(rank[origins.source[equations:]], [0, size])
-    cones = [Zero(equations), Diagonal(int(linear) - equations)]
+    cones: list[Shape] = [Zero(equations), Diagonal(int(linear) - equations)]
     cones = [shape for shape in [*cones, *(s for s in shapes if not s.is_entrywise)] if shape.size]
     firsts = np.cumsum([0, *(shape.size for shape in cones)]).tolist()
     return ConicForm(

@@ -41,12 +41,12 @@ def one_sided(
     sign = np.where(kind == UPPER, -1.0, 1.0)
     rhs = Entries.joined([lower, upper])[source + len(lower) * (kind == UPPER)] * sign
     partial = np.flatnonzero(is_partial[kind, source])
-    present = masks[kind[partial], :, np.searchsorted(unsettled, source[partial])].T
+    present: Array = masks[kind[partial], :, np.searchsorted(unsettled, source[partial])].T * 1.0
     if len(partial):
         given = np.where(present, rhs[partial].dense(scenarios), 0.0)
         is_far = may_shrink[source[partial]] & (given <= -tuning.STAND_IN)
         is_far &= kind[partial] != EQUAL
-        is_far &= (present & ~is_far).any(axis=0)
+        is_far &= ((present > 0) & ~is_far).any(axis=0)
         room = np.abs(given * ~is_far).max(axis=0)
         room[room == 0] = 1.0
         absent = np.where(kind[partial] == EQUAL, 0.0, -room)

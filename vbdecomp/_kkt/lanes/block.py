@@ -272,9 +272,10 @@ class LaneBlock(ScenarioBlock):
         height, self._solve = self._form.height, PREDICTOR
         residuals = [*self._data.load_values, *self._residuals(self._origin)]
         right_side = self._right_side(REFINE, True, None, 0)
+        steps: list[Step]
         if side == DUAL:
             steps = [vectors.scale(height, ONE, self._identity, out) for out in self._point[1:]]
-            steps = [*steps, *residuals, vectors.clear(height, self._residual), *right_side]
+            steps += [*residuals, vectors.clear(height, self._residual), *right_side]
             steps += [*self._assembly, *self._factorise(), *self._forward(self._system.matrix)]
             return self._report(Sweep(self._tiling, steps), self._outgoing.schur)
         steps = [vectors.scale(height, ONE, self._direction(0).z, self._least_z), *residuals]

@@ -1,4 +1,4 @@
-"""How the two stages meet in the lanes: scenarios send their sums, and the first stage adds them."""
+"""How the stages meet in the lanes: scenarios send their sums, and the first stage adds them."""
 
 import numpy as np
 

@@ -22,12 +22,13 @@ from ..algorithm import Breakdown, Measures, NewtonStep
 from ..footprint import require_memory_everywhere
 from ..settings import Settings
 from .clipping import clipped_length, kept_share
-from .measures import Judge
+from .measures import Judge, State
 from .safeguards import Safeguards
 
 
 class AdaptivePath:
     iteration_limit = 500
+    _state: State
 
     def __init__(
         self, problem: Problem, settings: Settings, seam: Seam, cautious: bool, precision: Precision
