@@ -2,19 +2,16 @@
 
 import timeit
 
-from vbdecomp._solver.adaptive.block import ONE
-
-import vbdecomp as vb
 from tests.support import problems
-from vbdecomp._base.seam import Seam
+from tests.support.internals import path_of
 from vbdecomp._kernels import vectors
 from vbdecomp._kernels.dense import dots_4x4
 from vbdecomp._kernels.lanes import WIDTH, Lanes
 from vbdecomp._kernels.sweep import Sweep, kernel
 from vbdecomp._kernels.targets import CORRECT
 from vbdecomp._kernels.tiles import Tiling
-from vbdecomp._solver.adaptive import AdaptiveStep
-from vbdecomp._solver.settings import Settings
+from vbdecomp._kkt.block import Solve
+from vbdecomp._kkt.lanes.block import ONE
 
 CASES = {
     "capacity": lambda: problems.capacity_expansion(100_000),
@@ -56,41 +53,40 @@ class Passes:
     number, repeat, rounds, warmup_time = 1, 7, 1, 0
 
     def setup(self, name):
-        rule = AdaptiveStep()
-        settings = Settings(vb.HybridBarrier(), rule, 1e-8, None, None, 1, False, None)
-        path = rule._path(CASES[name](), settings, Seam())
+        path = path_of(CASES[name]())
         path.start()
-        self.system, self.affine = path._system, path._system.predict()
-        self.system.controls.goal[0] = 1.0
-        self.block = self.system.groups[0].block
+        self.system = path._system
+        self.system.predict()
+        self.block, self.form = self.system.groups[0], path._conic.forms[1]
+        self.analysis = self.block._structure.analysis
         self.time_solve(name)
         self.time_leverage(name)
 
     def time_factor(self, name):
         """Residuals, the Newton matrix, its factor, and the predictor's reduction."""
-        self.system.evaluate(None)
+        self.system.linearise()
 
     def time_solve(self, name):
         """One corrector: a forward and a backward pass, and the ratio test."""
-        self.system.correct(CORRECT, False, self.affine, in_place=False)
+        self.system.correct(Solve(CORRECT, (1.0,), 0, 1), refines=False)
 
     def time_leverage(self, name):
-        self.system.reweigh()
+        self.system.reweigh(1.0)
 
     def track_factor_share_of_arithmetic_limit(self, name):
         """Counts assembly and elimination alone, with 2 n^3 + entries / 2 for each LMI variable."""
-        block, form = self.block, self.block.form
-        products = block.analysis.flops
-        for order in form.orders:
-            products += form.width * (2 * order**3 + len(form.sides) / 2)
-        steps = [*block.load_values, *block.assemble, *block.system.factor()]
-        seconds = _best(Sweep(block.tiling, steps).run)
+        block, form = self.block, self.form
+        products = self.analysis.flops
+        for order in (span.shape.order for span in form.spans if not span.shape.is_entrywise):
+            products += form.width * (2 * order**3 + len(form.rows) / 2)
+        steps = [*block._data.load_values, *block._assembly, *block._system.factor()]
+        seconds = _best(Sweep(block._tiling, steps).run)
         return 2 * products * form.scenarios / seconds / arithmetic_limit()
 
     def track_solve_share_of_memory_limit(self, name):
         """Counts each stored number once in each of the two passes that touches it."""
-        block, form = self.block, self.block.form
-        each_pass = block.analysis.factor_size + block.analysis.size + 4 * form.height
+        form = self.form
+        each_pass = self.analysis.factor_size + self.analysis.size + 4 * form.height
         each_pass += int((form.values.source >= 0).sum())
         numbers = 2 * each_pass + 3 * form.height + 2 * form.size
         seconds = _best(lambda: self.time_solve(name))

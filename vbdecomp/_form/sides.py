@@ -41,7 +41,7 @@ def one_sided(
     sign = np.where(kind == UPPER, -1.0, 1.0)
     rhs = Entries.joined([lower, upper])[source + len(lower) * (kind == UPPER)] * sign
     partial = np.flatnonzero(is_partial[kind, source])
-    present: Array = masks[kind[partial], :, np.searchsorted(unsettled, source[partial])].T * 1.0
+    present = masks[kind[partial], :, np.searchsorted(unsettled, source[partial])].T.astype(float)
     if len(partial):
         given = np.where(present, rhs[partial].dense(scenarios), 0.0)
         is_far = may_shrink[source[partial]] & (given <= -tuning.STAND_IN)
