@@ -9,7 +9,6 @@ from ._analysis.information import ValueOfInformation, value_of_information
 from ._analysis.plots import plot_convergence, plot_costs, plot_frontier, plot_saa
 from ._analysis.risk import with_cvar
 from ._analysis.sampling import Interval, SaaResult, saa, smps_sampler
-from ._analysis.solution_file import write_solution
 from ._base.errors import InputError
 from ._cones.barriers import (
     Barrier,
@@ -21,6 +20,7 @@ from ._cones.barriers import (
 from ._form.proofs.check import Check, check
 from ._formats.sdpa import read_sdpa
 from ._formats.smps import read_smps
+from ._formats.solution_file import write_solution
 from ._interop.cvxpy import cvxpy_solver
 from ._model.constraints import LMI, Linear
 from ._model.forms import PrimalProblem, ssdp, ssdp_dual, ssdp_primal

@@ -22,7 +22,7 @@ from tests.support.unsolvable import (
     one_unbounded_recourse,
 )
 from vbdecomp import LMI, Linear, Problem, Stage
-from vbdecomp._form.proofs.elastic import elastic_stage
+from vbdecomp._model.transforms import elastic
 from vbdecomp._solver.adaptive import AdaptiveStep
 from vbdecomp._solver.diagnosis import Diagnosis
 
@@ -142,7 +142,7 @@ def test_auxiliary_problems_keep_to_the_limits(model):
 def test_elastic_stage_costs_its_violations():
     rows = Linear([[1], [1]], lower=[3, -INF], upper=[4, -2])
     stage = Stage([9], [rows, LMI([np.eye(2)], 5 * CROSS)], lower=0, upper=1)
-    result = vb.solve(Problem(elastic_stage(stage)))
+    result = vb.solve(Problem(elastic(stage)))
     assert result.objective == pytest.approx((3 - 1) + (1 + 2) + (5 - 1))
 
 

@@ -4,23 +4,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from .._base.arrays import Array, frozen
+from .._base.arrays import Array, Mask, frozen
 from .._base.errors import InputError
 from .._base.mpi.teamwork import together
 from .._base.seam import Seam
 from .._model.checks import real_array, require_finite
-from .._model.constraints import LMI
-from .._model.problem import Problem
+from .._model.problem import Problem, require_problem
 from .._model.result import Status
 from .._model.stage import counted
 from .._solver.agreement import digest, part_of_whole, require_same
 from .batch import Batch
 from .risk import tail_across, weighted_tail
 from .separately import Optima
-from .solving import Solver, quietly, require_problem, sign_of
-from .violations import LENIENCE, constraint_size, natural_units, outside, violation
+from .solving import Solver, quietly, sign_of
+from .violations import LENIENCE, constraint_sizes, outside, solver_units, violation
 
 NAMED_SCENARIOS = 5
 
@@ -51,7 +50,7 @@ class Evaluation:
     objective: float
     costs: Array
     recourse_costs: Array
-    feasible: NDArray[np.bool_]
+    feasible: Mask
     first_stage_feasible: bool
     probabilities: Array
     sense: str
@@ -162,7 +161,7 @@ def summarised(problem: Problem, optima: Optima, seam: Seam) -> tuple[Status, st
     return Status.optimal, "Every scenario is solved.", expected
 
 
-def _scenarios(problem: Problem, chosen: NDArray[np.bool_], seam: Seam) -> str:
+def _scenarios(problem: Problem, chosen: Mask, seam: Seam) -> str:
     """Words for the scenarios that any process has chosen; empty if there are none."""
     indices, names = np.flatnonzero(chosen), problem.scenario_names
     own = [(int(k), repr(names[k]) if names else "") for k in indices[:NAMED_SCENARIOS]]
@@ -193,7 +192,7 @@ def _broken_constraint(problem: Problem, decision: Array, tol: float, seam: Seam
     if share > LENIENCE * tol:
         # Near zero, only the units of the whole problem can tell rounding from a violation.
         stages = [(problem.first, 1), *((stage, len(where)) for stage, where in problem._groups)]
-        share, words = _worst_violation(problem, decision, sizes + natural_units(stages, seam)[0])
+        share, words = _worst_violation(problem, decision, sizes + solver_units(stages, seam)[0])
     return words if share > LENIENCE * tol else ""
 
 
@@ -206,15 +205,17 @@ def _worst_violation(problem: Problem, decision: Array, sizes: Array) -> tuple[f
         name = repr(first.names[at]) if first.names else at
         found.append((shares[at], f"a bound of first-stage variable {name} by {excess[at]:.3g}"))
     for index, item in enumerate(first.constraints):
-        size = constraint_size(item, sizes, sizes)
+        size = constraint_sizes(item, sizes, sizes)
         shares = violation(item, decision, size)
         if not shares.any():
             continue
         at = int(shares.argmax())
-        if isinstance(item, LMI):
-            name = repr(item.name) if item.name else f"constraints[{index}]"
-            found.append((shares[at], f"the first-stage LMI {name}, which is not semidefinite"))
+        name = item._quoted_name(at)
+        if item._shape.is_entrywise:
+            name = name or f"{at} of constraints[{index}]"
+            words = f"first-stage row {name} by {shares[at] * size[at]:.3g}"
         else:
-            name = repr(item.names[at]) if item.names else f"{at} of constraints[{index}]"
-            found.append((shares[at], f"first-stage row {name} by {shares[at] * size[at]:.3g}"))
+            name = name or f"constraints[{index}]"
+            words = f"the first-stage {item._kind} {name}, which is not {item._shape.membership}"
+        found.append((shares[at], words))
     return max(found)

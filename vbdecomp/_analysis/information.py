@@ -9,13 +9,13 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.seam import Seam
-from .._model.problem import Problem
+from .._model.problem import Problem, require_problem
 from .._model.result import Status
 from .._model.transforms import averaged, merged, scaled
 from .batch import NO_STAGE, Batch
 from .evaluation import evaluation_of, summarised
 from .separately import Optima
-from .solving import Solver, has_point, require_problem, sign_of
+from .solving import Solver, has_point, sign_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,13 +7,13 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.seam import Seam
-from .._model.problem import Problem
+from .._model.problem import Problem, require_problem
 from .._model.result import Result
 from .evaluation import Evaluation, evaluation_of
 from .legends import draw_legend, label_verbatim
 from .risk import checked_share, with_cvar
 from .sampling import SaaResult
-from .solving import Solver, has_point, progress, require_problem, sign_of
+from .solving import Solver, has_point, progress, sign_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

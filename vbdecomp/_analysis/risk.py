@@ -11,10 +11,10 @@ from .._base.errors import InputError
 from .._base.seam import Seam, from_ordinals, ordinals
 from .._model.constraints import Linear
 from .._model.groups import Group
-from .._model.problem import Problem
+from .._model.problem import Problem, require_problem
 from .._model.stage import Stage
 from .._model.transforms import joined, relinked, scaled, widened
-from .solving import require_problem, sign_of
+from .solving import sign_of
 
 
 def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:

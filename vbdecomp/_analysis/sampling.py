@@ -15,12 +15,12 @@ from .._base.seam import Seam
 from .._formats.smps import load_smps
 from .._formats.smps.model import SmpsModel
 from .._formats.text import PathLike
-from .._model.problem import Problem
+from .._model.problem import Problem, require_problem
 from .._model.result import Status
 from .._solver.agreement import require_same
 from .evaluation import evaluation_of
 from .separately import batch_size
-from .solving import Solver, has_point, progress, quietly, require_problem
+from .solving import Solver, has_point, progress, quietly
 
 Sampler = Callable[[int, np.random.Generator], Problem]
 

@@ -9,16 +9,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.arrays import Array, Mask
+from .._form.proofs.tolerances import CANCELLATION
 from .._model.result import Result, Status
 from .._model.stage import Stage
+from .._model.transforms import evenly_elastic, homogeneous
 from .batch import Batch, dual_objectives, dual_residuals
 from .solving import Solver, has_point, progress
 from .violations import LENIENCE
 
 # A scenario's gap may be this many times the tolerance, which holds for the mean.
 SPREAD = 10.0
-# Where the terms of an objective cancel, its gap is judged against this share of them.
-CANCELLATION = 1e-5
 # A cost below this share of its natural unit counts as zero.
 SMALL_COST = 0.01
 # Easing by the tolerance must change a cost by less than this share; else there was no cost.
@@ -103,7 +103,7 @@ class Optima:
         """Settle the scenarios that are infeasible, nearly so, or unbounded; tell which."""
         if (infeasible := batch.out_of_range(self._tol) > OUT_OF_RANGE * self._tol**0.5).any():
             return self._mark(batch, infeasible, np.inf)
-        stage = batch.elastic()
+        stage = evenly_elastic(batch.plain, batch.sizes())
         elastic = self._solver(batch.problem(stage))
         if not has_point(elastic):
             alone = len(batch) == 1 and failed.status == Status.infeasible
@@ -115,7 +115,7 @@ class Optima:
             settled = self._ease(batch, np.asarray(elastic.second_stage)[:, :-1])
             if settled.any():
                 return settled
-        stage = batch.rays()
+        stage = homogeneous(batch.plain, batch.unit)
         rays = self._solver(batch.problem(stage))
         falls = rays.scenario_costs < -LENIENCE * self._tol * batch.cost_unit
         return self._mark(batch, falls & has_point(rays), -np.inf)

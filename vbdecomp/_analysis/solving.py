@@ -51,11 +51,6 @@ class Solver:
         )
 
 
-def require_problem(problem: Any, name: str = "problem") -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"{name}: expected a Problem, got {type(problem).__name__}")
-
-
 def sign_of(sense: str) -> float:
     """The factor that makes an objective one to minimise."""
     return 1.0 if sense == "min" else -1.0

@@ -50,10 +50,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _sizes(stage: vb.Stage) -> dict[str, Any]:
     matrices = [part for item in stage.constraints for part in (item._matrix, item._technology)]
+    rows, cones = stage._census()
     return {
         "variables": stage.size,
-        "rows": sum(item.size for item in stage.constraints if isinstance(item, vb.Linear)),
-        "lmi_orders": [item.order for item in stage.constraints if isinstance(item, vb.LMI)],
+        "rows": rows,
+        "lmi_orders": [],
+        **{f"{kind.lower()}_orders": orders for kind, orders in cones.items()},
         "coefficients": sum(len(matrix.rows) for matrix in matrices if matrix is not None),
     }
 

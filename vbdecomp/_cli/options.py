@@ -7,9 +7,9 @@ from typing import Any
 
 import vbdecomp as vb
 
-from .._analysis.solution_file import SDPA_EXTENSIONS, SMPS_EXTENSIONS
 from .._formats.smps import load_smps
 from .._formats.smps.paths import find_files
+from .._formats.solution_file import SDPA_EXTENSIONS, SMPS_EXTENSIONS
 from .._formats.text import checked_path, read_lines
 
 _SOLVER_OPTIONS = ("barrier", "step", "tol", "max_iterations", "time_limit", "threads")

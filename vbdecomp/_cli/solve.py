@@ -15,9 +15,9 @@ import numpy as np
 
 import vbdecomp as vb
 
-from .._analysis.solution_file import checked_destination
-from .._analysis.writing import is_stream, own_descriptor, starts_a_file
 from .._base.seam import Seam
+from .._formats.solution_file import checked_destination
+from .._formats.writing import is_stream, own_descriptor, starts_a_file
 from .._solver.agreement import AS_WRITTEN
 from . import options
 from .output import Exit, aligned, decision_lines, named_values, print_json, print_lines

@@ -1,10 +1,10 @@
-"""The two kinds of constraint: linear rows and linear matrix inequalities."""
+"""What every constraint answers, and the kinds: linear rows and linear matrix inequalities."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from copy import copy
 from types import EllipsisType
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,11 +40,16 @@ def taken(data: Any, scenarios: Indices | slice) -> Any:
     return data and data.take(scenarios)
 
 
-class BaseConstraint(ABC):
+class Constraint(ABC):
     """Rows ``_technology @ u + _matrix @ v`` whose excess over their lower sides is in a cone."""
 
     _matrix: ScenarioMatrix
     _technology: ScenarioMatrix | None
+
+    # For messages: the kind's name, its first argument, and what that has for each variable.
+    _kind: ClassVar[str]
+    _argument: ClassVar[str] = "matrix columns"
+    _per_variable: ClassVar[str] = "columns"
 
     @property
     @abstractmethod
@@ -93,6 +98,16 @@ class BaseConstraint(ABC):
             result._set_names(names)
         return result
 
+    def _dual_sides(self) -> tuple[Array, Array]:
+        """What a positive and a negative multiplier of each row weigh in the dual objective."""
+        lower, upper = self._sides.signed()
+        return lower, upper if self._shape.is_entrywise else lower
+
+    def _quoted_name(self, row: int) -> str:
+        """The name of this row's constraint, for messages; empty if it has none."""
+        name = self._names and self._names[row if self._shape.is_entrywise else 0]
+        return repr(name) if name else ""
+
     def _take(self, scenarios: Indices | slice) -> Self:
         """The same constraint with only these scenarios."""
         lower, upper, sign = self._sides
@@ -103,7 +118,7 @@ class BaseConstraint(ABC):
         )
 
 
-class Linear(BaseConstraint):
+class Linear(Constraint):
     """The rows ``lower <= technology @ u + matrix @ v <= upper``.
 
     u is the first stage and v the stage's own variables. Equal sides make an equation.
@@ -118,6 +133,8 @@ class Linear(BaseConstraint):
     names
         One name for each row, used in messages.
     """
+
+    _kind = "Linear"
 
     def __init__(
         self,
@@ -172,7 +189,7 @@ class Linear(BaseConstraint):
         return f"Linear({self.size} rows, {self._matrix.shape[1]} variables)"
 
 
-class LMI(BaseConstraint):
+class LMI(Constraint):
     """``sum u[i] technology[i] + sum v[j] matrices[j] + constant`` is positive semidefinite.
 
     Parameters
@@ -185,6 +202,8 @@ class LMI(BaseConstraint):
     name
         Used in messages.
     """
+
+    _kind, _argument, _per_variable = "LMI", "matrices", "matrices"
 
     def __init__(
         self,
@@ -249,6 +268,3 @@ class LMI(BaseConstraint):
 
     def __repr__(self) -> str:
         return f"LMI({self.order}x{self.order}, {self._matrix.shape[1]} variables)"
-
-
-Constraint = Linear | LMI

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arrays import Indices
-from .constraints import BaseConstraint, Sides
+from .constraints import Constraint, Sides
 from .matrix import ScenarioMatrix
 from .stage import ARGUMENTS, Stage
 
@@ -38,7 +38,7 @@ def _stack_stages(stages: list[Stage]) -> Stage:
     return stages[0]._replace(constraints=constraints, **stacked)
 
 
-def _stack_constraints(alike: Sequence[BaseConstraint]) -> BaseConstraint:
+def _stack_constraints(alike: Sequence[Constraint]) -> Constraint:
     lower, upper, signs = zip(*(item._sides for item in alike), strict=True)
     return alike[0]._replace(
         matrix=_stack([item._matrix for item in alike]),

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .constraints import Linear
 from .problem import Problem
 from .result import Duals
 from .stage import Stage
@@ -31,8 +30,7 @@ def zero_point(problem: Problem) -> Point:
 
 
 def _zeros(stage: Stage, *count: int) -> StagePoint:
-    shapes = [(c.size,) if isinstance(c, Linear) else (c.order,) * 2 for c in stage.constraints]
-    constraints = tuple(np.zeros((*count, *shape)) for shape in shapes)
+    constraints = tuple(np.zeros((*count, *item._shape.table_shape)) for item in stage.constraints)
     variables = (*count, stage.size)
     return StagePoint(np.zeros(variables), Duals(np.zeros(variables), constraints))
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, frozen
 from .._base.errors import InputError
 from .checks import checked_names, is_ordered, real_array
-from .constraints import Linear
 from .groups import Group, group_by_shape
 from .stage import Stage, counted
 
@@ -110,6 +109,11 @@ class Problem:
         return f"Problem({text})"
 
 
+def require_problem(problem: object, name: str = "problem") -> None:
+    if not isinstance(problem, Problem):
+        raise InputError(f"{name}: expected a Problem, got {type(problem).__name__}")
+
+
 def _check_first(first: Stage) -> None:
     if not isinstance(first, Stage):
         raise InputError(f"first: expected a Stage, got {type(first).__name__}")
@@ -134,7 +138,7 @@ def _require_not_random(stage: Stage, name: str, reason: str) -> None:
 def _check_technology(stage: Stage, size: int, name: str) -> None:
     for index, constraint in enumerate(stage.constraints):
         if constraint._technology is not None and constraint._technology.shape[1] != size:
-            what = "columns" if isinstance(constraint, Linear) else "matrices"
+            what = constraint._per_variable
             raise InputError(
                 f"{name}: expected {size} {what} in the technology of constraints[{index}], one "
                 f"for each first-stage variable; got {constraint._technology.shape[1]}"

@@ -19,7 +19,7 @@ from .checks import (
     require_rank,
     sides,
 )
-from .constraints import LMI, BaseConstraint, Constraint, Linear, taken
+from .constraints import Constraint, taken
 from .matrix import ScenarioMatrix
 
 
@@ -41,7 +41,7 @@ class Stage:
     def __init__(
         self,
         cost: ArrayLike,
-        constraints: Iterable[BaseConstraint] = (),
+        constraints: Iterable[Constraint] = (),
         *,
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
@@ -84,13 +84,21 @@ class Stage:
         constraints = [constraint._take(scenarios) for constraint in self.constraints]
         return self._mapped(lambda data: taken(data, scenarios), constraints=constraints)
 
+    def _census(self) -> tuple[int, dict[str, list[int]]]:
+        """The number of entrywise rows, and the orders of the other cones by kind."""
+        orders: dict[str, list[int]] = {}
+        for item in self.constraints:
+            for order in item._shape.orders:
+                orders.setdefault(item._kind, []).append(order)
+        rows = sum(item._shape.size for item in self.constraints if item._shape.is_entrywise)
+        return rows, orders
+
     def _describe(self) -> str:
-        rows = sum(item.size for item in self.constraints if isinstance(item, Linear))
-        orders = [item.order for item in self.constraints if isinstance(item, LMI)]
+        rows, cones = self._census()
         parts = [counted(self.size, "variable"), counted(rows, "row")]
-        if orders:
+        for kind, orders in cones.items():
             bound = "" if min(orders) == max(orders) else "up to "
-            parts.append(f"{counted(len(orders), 'LMI')} of order {bound}{max(orders)}")
+            parts.append(f"{counted(len(orders), kind)} of order {bound}{max(orders)}")
         return ", ".join(parts)
 
     def __repr__(self) -> str:
@@ -106,25 +114,23 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def _checked_constraints(
-    constraints: Iterable[BaseConstraint], size: int
-) -> tuple[Constraint, ...]:
-    if isinstance(constraints, Linear | LMI):
+def _checked_constraints(constraints: Iterable[Constraint], size: int) -> tuple[Constraint, ...]:
+    if isinstance(constraints, Constraint):
         constraints = [constraints]
     if not is_ordered(constraints):
         raise InputError(
             "Stage constraints: expected a sequence of Linear and LMI objects, "
             f"got {type(constraints).__name__}"
         )
-    result: tuple[Any, ...] = tuple(constraints)
+    result = tuple(constraints)
     for index, constraint in enumerate(result):
-        if not isinstance(constraint, Linear | LMI):
+        if not isinstance(constraint, Constraint):
             raise InputError(
                 f"Stage constraints[{index}]: expected a Linear or an LMI, "
                 f"got {type(constraint).__name__}"
             )
         if constraint._matrix.shape[1] != size:
-            what = "Linear matrix columns" if isinstance(constraint, Linear) else "LMI matrices"
+            what = f"{constraint._kind} {constraint._argument}"
             raise InputError(
                 f"Stage constraints[{index}]: expected {size} {what}, one for each entry of "
                 f"cost; got {constraint._matrix.shape[1]}"

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Array
 from .checks import INFINITE_SIDE
-from .constraints import BaseConstraint, Sides
+from .constraints import Constraint, Sides
 from .matrix import ScenarioMatrix
 from .stage import Stage
 
@@ -23,7 +23,7 @@ def joined(*vectors: ArrayLike) -> Array:
     return np.concatenate([np.broadcast_to(a, (*leading, a.shape[-1])) for a in arrays], axis=-1)
 
 
-def _placed(item: BaseConstraint, width: int, *parts: tuple[ScenarioMatrix | None, int]) -> Any:
+def _placed(item: Constraint, width: int, *parts: tuple[ScenarioMatrix | None, int]) -> Any:
     """Coefficients for the constraint's rows, from each (matrix, first column)."""
     present = [(matrix, 0, left) for matrix, left in parts if matrix is not None]
     return ScenarioMatrix.assemble((item._shape.size, width), present)
@@ -47,7 +47,7 @@ def widened(
     upper: float = np.inf,
     names: Sequence[str] | None = None,
     columns: Sequence[ScenarioMatrix | None] | None = None,
-    constraints: Iterable[BaseConstraint] = (),
+    constraints: Iterable[Constraint] = (),
 ) -> Stage:
     """With `count` more variables of this cost and these bounds, and with more `constraints`.
 
@@ -82,7 +82,7 @@ def relinked(stage: Stage, first_size: int) -> Stage:
 def substituted(stage: Stage, decision: Array) -> Stage:
     """The recourse to a known first stage."""
 
-    def fixed(item: BaseConstraint) -> BaseConstraint:
+    def fixed(item: Constraint) -> Constraint:
         if item._technology is None:
             return item
         known = item._technology.dot(decision)
@@ -148,7 +148,7 @@ def homogeneous(stage: Stage, box: Array) -> Stage:
     def at_origin(side: Array) -> Array:
         return np.where(np.isfinite(side), 0.0, side)
 
-    def through_origin(item: BaseConstraint) -> BaseConstraint:
+    def through_origin(item: Constraint) -> Constraint:
         lower, upper = map(at_origin, item._sides.signed())
         return item._replace(sides=Sides(lower, upper))
 
@@ -158,3 +158,45 @@ def homogeneous(stage: Stage, box: Array) -> Stage:
         lower=np.maximum(at_origin(stage.lower), -box),
         upper=np.minimum(at_origin(stage.upper), box),
     )
+
+
+def elastic(stage: Stage, units: Sequence[Array] | None = None) -> Stage:
+    """The stage whose cost is the sum of its violations. Bounds still hold, so it is feasible.
+
+    Each finite side of each cone gains a variable. `units` has, for each row of each constraint,
+    the violation that costs one.
+    """
+    reliefs, count = [], 0
+    for index, item in enumerate(stage.constraints):
+        shape = item._shape
+        unit = shape.identity() * (1.0 if units is None else units[index])
+        finite = [np.isfinite(np.atleast_2d(side)).any(axis=0) for side in item._sides.signed()]
+        is_upper, rows = np.nonzero(np.array(finite) & (unit != 0))
+        keys = is_upper * shape.size + shape.cone_indices()[rows]
+        sides, columns = np.unique(keys, return_inverse=True)
+        values = np.where(is_upper, -unit[rows], unit[rows])
+        reliefs.append((rows, count + columns, values))
+        count += len(sides)
+    added = [
+        ScenarioMatrix((item._shape.size, count), *relief)
+        for item, relief in zip(stage.constraints, reliefs, strict=True)
+    ]
+    return widened(costless(stage), count, cost=1.0, lower=0.0, columns=added)
+
+
+def evenly_elastic(stage: Stage, sizes: Sequence[Array]) -> Stage:
+    """Minimise a last variable: the share of its `sizes` by which every constraint gives way.
+
+    An entrywise constraint becomes two, for its lower and its upper sides.
+    """
+    halves, columns = [], []
+    for item, size in zip(stage.constraints, sizes, strict=True):
+        lower, upper = item._sides.signed()
+        unit, free = item._shape.sized_identity(size)[..., None], np.full(item._shape.size, np.inf)
+        halves.append(item._replace(sides=Sides(lower, free)))
+        columns.append(ScenarioMatrix.from_dense(unit))
+        if item._shape.is_entrywise:
+            halves.append(item._replace(sides=Sides(-free, upper)))
+            columns.append(ScenarioMatrix.from_dense(-unit))
+    stage = costless(stage)._replace(constraints=halves)
+    return widened(stage, 1, cost=1.0, lower=0.0, columns=columns)

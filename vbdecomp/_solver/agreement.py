@@ -11,7 +11,6 @@ import numpy as np
 from .._base.arrays import frozen
 from .._base.errors import InputError
 from .._base.seam import Seam
-from .._model.constraints import LMI
 from .._model.problem import Problem, check_total_probability
 from .settings import Settings
 
@@ -103,7 +102,6 @@ def _first_stage_facts(problem: Problem) -> dict[str, Any]:
     }
     for index, item in enumerate(first.constraints):
         matrix = item._matrix
-        sides = [item._constant] if isinstance(item, LMI) else [item.lower, item.upper]
-        entries = matrix.rows, matrix.columns, matrix.shared
-        facts[f"the first stage's constraints[{index}]"] = digest(*entries, *sides)
+        entries = matrix.rows, matrix.columns, matrix.shared, item._shape.cone_indices()
+        facts[f"the first stage's constraints[{index}]"] = digest(*entries, *item._sides)
     return facts

@@ -7,13 +7,12 @@ from scipy.sparse.csgraph import connected_components
 from .._base.errors import InputError
 from .._base.memory import ALWAYS_GRANTED, require_memory
 from .._base.seam import Seam
-from .._model.constraints import LMI
 from .._model.problem import Problem
 from .._model.stage import Stage, counted
 
 # Bytes, all well below what a solve takes, so that no problem that fits is refused.
 PER_VARIABLE, PER_ROW = 32, 32
-PER_LMI_ENTRY = 100
+PER_DENSE_ENTRY = 100
 # Delayed pivots may avoid these pairs, but only after an analysis that visits each of them.
 PER_COUPLED_PAIR = 32
 
@@ -41,19 +40,18 @@ def require_memory_everywhere(nbytes: float, what: str, advice: str, seam: Seam)
 
 def _needs(stage: Stage, count: int, place: str) -> list[tuple[float, str, str]]:
     """Each need, its cause and what would help."""
-    lmis = [item for item in stage.constraints if isinstance(item, LMI)]
     rows = sum(item._matrix.shape[0] for item in stage.constraints)
     iterate = count * (PER_VARIABLE * stage.size + PER_ROW * rows)
     cause = f"{counted(count, 'scenario')} of {counted(stage.size, 'variable')}"
     needs = [(float(iterate), cause, "use fewer or smaller scenarios")]
-    for item in lmis:
-        cause = f"an LMI of order {item.order:,} in {place}"
-        needs.append((PER_LMI_ENTRY * item.order**2, cause, "split it into smaller blocks"))
-    shared = max((np.count_nonzero(np.bincount(i._matrix.columns)) for i in lmis), default=0)
-    dense = {
-        f"variables in one LMI of {place}": int(shared),
-        "first-stage variables that a scenario couples": _coupled(stage),
-    }
+    dense = {"first-stage variables that a scenario couples": _coupled(stage)}
+    for item in stage.constraints:
+        if order := item._shape.dense_order:
+            cause = f"an {item._kind} of order {order:,} in {place}"
+            needs.append((PER_DENSE_ENTRY * order**2, cause, "split it into smaller blocks"))
+            cause = f"variables in one {item._kind} of {place}"
+            size = int(np.count_nonzero(np.bincount(item._matrix.columns)))
+            dense[cause] = max(size, dense.get(cause, 0))
     for cause, size in dense.items():
         needs.append((PER_COUPLED_PAIR * size**2 / 2, f"{size:,} {cause}", "use fewer of them"))
     return needs
@@ -70,11 +68,11 @@ def _coupled(stage: Stage) -> int:
     none = np.zeros((2, 0), np.intp)
     own, linked, nodes = [none], [none], stage.size
     for item in stage.constraints:
-        is_lmi = isinstance(item, LMI)
+        cones = item._shape.cone_indices()
         for edges, matrix in ((own, item._matrix), (linked, item._technology)):
             if matrix is not None:
-                edges.append(np.array([nodes + matrix.rows * (not is_lmi), matrix.columns]))
-        nodes += 1 if is_lmi else item._matrix.shape[0]
+                edges.append(np.array([nodes + cones[matrix.rows], matrix.columns]))
+        nodes += int(cones.max(initial=-1)) + 1
     rows, columns = np.hstack(own)
     graph = sp.coo_array((np.ones(len(rows)), (rows, columns)), (nodes, nodes))
     component = connected_components(graph, directed=False)[1].astype(np.intp)

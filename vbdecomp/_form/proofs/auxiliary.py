@@ -3,29 +3,22 @@
 Each keeps the variables and constraints of the original first, and in order.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._model.checks import INFINITE_SIDE
-from ..._model.constraints import LMI, Constraint, Linear
 from ..._model.groups import Group
 from ..._model.problem import Problem
 from ..._model.stage import Stage
-from .constraint_map import ConstraintMap, Part
-from .elastic import elastic_stage
+from ..._model.transforms import costless, elastic, homogeneous, relinked
+from .constraint_map import ConstraintMap
 from .units import Units
 
 
 def feasibility_problem(system: ConstraintMap) -> Problem:
     """No costs: its solution is a feasible point, and its duals can only grow into a proof."""
-
-    def free_of_cost(part: Part) -> Stage:
-        stage = part.stage
-        return Stage(np.zeros(stage.size), stage.constraints, lower=stage.lower, upper=stage.upper)
-
-    return _problem(system, free_of_cost, _equal_shares(system), "min")
+    return _problem(system, [costless(part.stage) for part in system.parts])
 
 
 def only_scenarios(system: ConstraintMap, scenarios: Sequence[int]) -> tuple[Problem, Array, Array]:
@@ -44,14 +37,11 @@ def only_scenarios(system: ConstraintMap, scenarios: Sequence[int]) -> tuple[Pro
 
 def elastic_problem(system: ConstraintMap, units: Units) -> Problem:
     """The least violation: if it is positive, the duals prove infeasibility."""
-
-    def elastic(part: Part, first_size: int | None = None) -> Stage:
-        sizes = [part.view(units.rows, piece)[0] for piece in part.pieces]
-        sizes = [np.diag(size) if size.ndim == 2 else size for size in sizes]
-        return elastic_stage(part.stage, sizes, first_size)
-
-    first_size = elastic(system.first).size
-    return _problem(system, lambda part: elastic(part, first_size), _equal_shares(system), "min")
+    stages = []
+    for part in system.parts:
+        sizes = [piece.shape.rows(part.view(units.rows, piece)[0]) for piece in part.pieces]
+        stages.append(elastic(part.stage, sizes))
+    return _problem(system, [stages[0], *(relinked(stage, stages[0].size) for stage in stages[1:])])
 
 
 def ray_problem(system: ConstraintMap, units: Units, only: Array | None = None) -> Problem:
@@ -59,36 +49,19 @@ def ray_problem(system: ConstraintMap, units: Units, only: Array | None = None) 
 
     With `only`, the first stage stands still and these are the scenarios' weights.
     """
-
-    def directions(part: Part) -> Stage:
-        stage, box = part.stage, np.minimum(part.of_columns(units.columns)[0], INFINITE_SIDE / 2)
-        box = box * (only is None or part is not system.first)
-        lower, upper = np.maximum(_cone(stage.lower), -box), np.minimum(_cone(stage.upper), box)
-        constraints = [_homogeneous(item) for item in stage.constraints]
-        return Stage(stage.cost, constraints, lower=lower, upper=upper)
-
+    stages = []
+    for part in system.parts:
+        may_move = only is None or part is not system.first
+        stages.append(homogeneous(part.stage, part.of_columns(units.columns)[0] * may_move))
     weights = system.problem.probabilities if only is None else only
-    return _problem(system, directions, weights, system.problem.sense)
-
-
-def _cone(sides: Array) -> Array:
-    return np.where(np.isfinite(sides), 0.0, sides)
-
-
-def _homogeneous(item: Constraint) -> Constraint:
-    if isinstance(item, LMI):
-        return LMI(item._matrix, technology=item._technology)
-    lower, upper = _cone(item.lower), _cone(item.upper)
-    return Linear(item._matrix, technology=item._technology, lower=lower, upper=upper)
-
-
-def _equal_shares(system: ConstraintMap) -> Array:
-    return np.full(system.problem.scenarios, 1 / max(system.scenarios, 1))
+    return _problem(system, stages, weights, system.problem.sense)
 
 
 def _problem(
-    system: ConstraintMap, change: Callable[[Part], Stage], probabilities: Array, sense: str
+    system: ConstraintMap, stages: list[Stage], weights: Array | None = None, sense: str = "min"
 ) -> Problem:
-    first = change(system.first)
-    groups = [Group(change(part), part.indices) for part in system.groups]
-    return Problem(first, sense=sense)._with_groups(groups, probabilities)
+    """With a stage for each part. The scenarios weigh the same by default."""
+    if weights is None:
+        weights = np.full(system.problem.scenarios, 1 / max(system.scenarios, 1))
+    groups = list(map(Group, stages[1:], (part.indices for part in system.groups)))
+    return Problem(stages[0], sense=sense)._with_groups(groups, weights)

@@ -12,13 +12,15 @@ from ..._base.seam import Seam
 from ..._model.checks import real_array
 from ..._model.problem import Problem
 from ..._model.result import Duals, Residuals, Result, Status
-from .constraint_map import ConstraintMap, Part, diagonal_roots, outer, ratio
+from ..._model.shapes import ratio
+from .constraint_map import ConstraintMap, Part
 from .evidence import (
     Evidence,
     farkas_evidence,
     ray_evidence,
     row_terms,
     side_terms,
+    with_valid_row_signs,
     with_valid_signs,
 )
 from .tolerances import CANCELLATION, typical_size
@@ -91,25 +93,19 @@ def violations(system: ConstraintMap, x: Array) -> tuple[float, float, float]:
         return np.inf, np.inf, np.inf
     activity, terms, units = system.times(x), system.times(x, absolute=True), natural_units(system)
     rows = np.maximum(system.lower - activity, activity - system.upper)
-    rows[~system.is_linear] = 0
+    rows[~system.is_entrywise] = 0
     bounds = np.maximum(system.least - x, x - system.most)
-    scale = terms + units.rows + np.abs(np.where(system.is_linear, 0, system.lower))
+    scale = terms + units.rows + np.abs(np.where(system.is_entrywise, 0, system.lower))
     plain, natural = [rows, bounds], [rows / scale, bounds / (np.abs(x) + units.columns)]
     is_legible = terms <= LARGEST_TERMS * max(1.0, system.largest(np.abs(x)))
     noise = is_legible * _rounding_level(system.width) * 2 * terms
     unexplained = [rows - noise, bounds - _rounding_level(1) * 2 * np.abs(x)]
-    for slack, size, rounding in system.blocks(activity - system.lower, scale, noise):
-        # An error of e in every entry moves an eigenvalue by up to n e.
-        forgiven = slack + np.eye(slack.shape[1]) * rounding.sum(axis=2, keepdims=True)
-        relative = slack / outer(diagonal_roots(size))
-        for errors, matrix in ((plain, slack), (natural, relative), (unexplained, forgiven)):
-            finite = np.isfinite(matrix).all()
-            errors.append(
-                -np.linalg.eigvalsh(matrix) / slack.shape[1] if finite else scale * np.inf
-            )
-    sided = ~system.is_linear | np.isfinite(system.lower) | np.isfinite(system.upper)
+    for shape, (slack, size, rounding) in system.curved(activity - system.lower, scale, noise):
+        plain.append(shape.depth_outside(slack))
+        natural.append(shape.depth_outside(slack / shape.scale(size)))
+        unexplained.append(shape.depth_outside(slack + shape.allowance(rounding)))
     bounded = np.isfinite(system.least) | np.isfinite(system.most)
-    largest = max(1.0, system.largest(terms * sided, np.abs(x) * bounded))
+    largest = max(1.0, system.largest(terms * system.has_side, np.abs(x) * bounded))
     return (
         system.largest(*plain) / largest,
         system.largest(*natural) / UNIT_SLACK,
@@ -188,11 +184,10 @@ def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
 
 def _in_dual_cones(system: ConstraintMap, rows: Array) -> Array:
     """Drop what has the wrong sign, so that it shows in the dual residual and proves no bound."""
-    rows = np.where(system.is_linear, with_valid_signs(rows, system.lower, system.upper), rows)
-    for (block,) in system.blocks(rows):
-        scale = outer(diagonal_roots(block))
-        values, vectors = np.linalg.eigh(ratio(block, scale))
-        block[:] = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.mT * scale
+    rows = with_valid_row_signs(system, rows)
+    for shape, (dual,) in system.curved(rows):
+        scale = shape.scale(dual)
+        dual[:] = shape.projection(ratio(dual, scale)) * scale
     return rows
 
 
@@ -242,6 +237,6 @@ def _duals(system: ConstraintMap, first: Duals, second: Any) -> tuple[Array, Arr
         for part in system.groups:
             for k, index in enumerate(part.indices):
                 fill(part, k, second[index])
-    for (block,) in system.blocks(rows):
-        block[:] = (block + block.mT) / 2
+    for shape, (dual,) in system.curved(rows):
+        dual[:] = shape.symmetrised(dual)
     return rows, bounds

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Array, Mask
-from .constraint_map import ConstraintMap, diagonal_roots, outer, ratio
+from ..._model.shapes import ratio
+from .constraint_map import ConstraintMap
 from .evidence import (
     envelope,
     escape,
@@ -19,7 +20,7 @@ from .evidence import (
     ray_evidence,
     row_terms,
     side_terms,
-    with_valid_signs,
+    with_valid_row_signs,
 )
 from .units import Units
 
@@ -31,6 +32,8 @@ GRADIENT_STEPS = 100
 TIGHT = 1e-6
 # An entry that one round shrinks to this share of itself is on its way to zero.
 VANISHING = 1e-3
+# In a curved cone a round takes an entry only to a quarter, where a linear step would reach zero.
+VANISHING_IF_CURVED = 0.3
 
 
 class Farkas(NamedTuple):
@@ -41,30 +44,29 @@ class Farkas(NamedTuple):
 def cleaned_farkas(system: ConstraintMap, units: Units, guess: Farkas) -> Farkas | None:
     """Multipliers that prove ``0 >= 1``, if there are any near `guess`."""
     weights = envelope(system, guess.rows) * units.rows
-    peak = system.largest(weights)
-    for kept in _supports(weights, peak, system.sum_rows):
-        rows = _only(system, guess.rows / peak, kept)
-        if found := _polished_farkas(system, rows, guess.bounds / peak):
+    most = system.largest(weights)
+    for kept in _supports(weights, most, system.sum_rows):
+        rows = _only(system, guess.rows / most, kept)
+        if found := _polished_farkas(system, rows, guess.bounds / most):
             return found
     return None
 
 
-def _supports(weights: Array, peak: float, total: Callable[[Mask], float]) -> Iterator[Mask]:
+def _supports(weights: Array, most: float, total: Callable[[Mask], float]) -> Iterator[Mask]:
     """The entries above each threshold, as far as those differ."""
     tried = 0.0
     for threshold in THRESHOLDS:
-        kept = weights > threshold * peak
+        kept = weights > threshold * most
         if (count := total(kept)) > tried:
             tried = count
             yield kept
 
 
 def _only(system: ConstraintMap, rows: Array, kept: Mask) -> Array:
-    """Zero the other multipliers; in a matrix, the row and column of each diagonal entry."""
-    for (block,) in system.blocks(kept):
-        block[:] = outer(np.diagonal(block, axis1=1, axis2=2))
-    valid = with_valid_signs(rows, system.lower, system.upper)
-    return np.where(system.is_linear, valid, rows) * kept
+    """Zero the other multipliers; in a curved cone, all whose scale rests on one of those."""
+    for shape, (mask,) in system.curved(kept):
+        mask[:] = shape.scale(mask.astype(float)) > 0
+    return with_valid_row_signs(system, rows) * kept
 
 
 def _polished_farkas(system: ConstraintMap, rows: Array, hint: Array) -> Farkas | None:
@@ -93,9 +95,8 @@ def _farkas_step(system: ConstraintMap, rows: Array, sizes: Array, weights: Arra
 
     def change(pull: Array) -> Array:
         out = sizes**2 * pull
-        for block, dual, force in system.blocks(out, rows, pull):
-            half = _generator(dual, force) @ dual
-            block[:] = half + half.mT
+        for shape, (table, dual, force) in system.curved(out, rows, pull):
+            table[:] = shape.tangent(dual, force)
         return out
 
     def normal(vector: Array) -> Array:
@@ -104,27 +105,19 @@ def _farkas_step(system: ConstraintMap, rows: Array, sizes: Array, weights: Arra
     right = -weights * system.transposed_times(rows)
     pull = system.times(weights * _conjugate_gradients(normal, right, system.sum_columns))
     moved = rows + sizes**2 * pull
-    for block, dual, force in system.blocks(moved, rows, pull):
-        congruence = np.eye(dual.shape[1]) + _generator(dual, force)
-        half = congruence @ dual @ congruence.mT / 2
-        block[:] = half + half.mT
-    # A congruence takes a diagonal entry only to a quarter, where a linear step would reach zero.
-    return _only(system, moved, np.abs(moved) > np.where(system.is_linear, VANISHING, 0.3) * sizes)
-
-
-def _generator(dual: Array, force: Array) -> Array:
-    """G in ``(I + G) dual (I + G)'``, for steps measured where `dual` has a unit diagonal."""
-    diagonal = np.diagonal(dual, axis1=1, axis2=2)
-    return diagonal[:, :, None] * force / 2
+    for shape, (table, dual, force) in system.curved(moved, rows, pull):
+        table[:] = shape.moved(dual, force)
+    vanishing = np.where(system.is_entrywise, VANISHING, VANISHING_IF_CURVED)
+    return _only(system, moved, np.abs(moved) > vanishing * sizes)
 
 
 def cleaned_ray(system: ConstraintMap, units: Units, guess: Array) -> Array | None:
     """A ray that lowers the cost by one, if there is one near `guess`."""
     guess = guess - escape(guess, system.least, system.most)
     weights = np.abs(guess) / units.columns
-    peak = system.largest(weights)
-    for kept in _supports(weights, peak, system.sum_columns):
-        found = _polished_ray(system, guess * kept / peak)
+    most = system.largest(weights)
+    for kept in _supports(weights, most, system.sum_columns):
+        found = _polished_ray(system, guess * kept / most)
         if found is not None:
             return found
     return None
@@ -132,7 +125,7 @@ def cleaned_ray(system: ConstraintMap, units: Units, guess: Array) -> Array | No
 
 def _polished_ray(system: ConstraintMap, ray: Array) -> Array | None:
     tight = np.zeros(system.height, bool)
-    has_side = system.is_linear & (np.isfinite(system.lower) | np.isfinite(system.upper))
+    has_side = system.is_entrywise & system.has_side
     for _ in range(ROUNDS):
         evidence = ray_evidence(system, ray)
         if evidence.is_exact:
@@ -148,18 +141,15 @@ def _polished_ray(system: ConstraintMap, ray: Array) -> Array | None:
 
 def _ray_step(system: ConstraintMap, ray: Array, change: Array, terms: Array, tight: Mask) -> Array:
     """One Gauss-Newton step towards no change in the tight rows and eigenspaces."""
-    weights, bases = ratio(tight, terms), []
-    for weight, matrix, size in system.blocks(weights, change, terms):
-        roots = diagonal_roots(size)
-        weight[:] = ratio(outer(roots) == 0, size)
-        values, vectors = np.linalg.eigh(ratio(matrix, outer(roots)))
-        projector = (vectors * (values < TIGHT)[:, None, :]) @ vectors.mT
-        bases.append(ratio(projector, roots[:, :, None]))
+    weights, faces = ratio(tight, terms), []
+    for shape, (weight, table, size) in system.curved(weights, change, terms):
+        weight[:] = ratio(shape.scale(size) == 0, size)
+        faces.append(shape.face(table, size, TIGHT))
 
     def restrict(vector: Array, back: bool) -> Array:
         out = weights * vector
-        for (block, matrix), basis in zip(system.blocks(out, vector), bases, strict=True):
-            block += basis @ matrix @ basis.mT if back else basis.mT @ matrix @ basis
+        for (_, (total, table)), maps in zip(system.curved(out, vector), faces, strict=True):
+            total += maps[back](table)
         return out
 
     def step(vector: Array) -> Array:

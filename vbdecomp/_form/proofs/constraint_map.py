@@ -1,12 +1,13 @@
 """Every constraint of a problem as one linear map, ``lower <= A x <= upper``, without building A.
 
 Vectors are flat: the first stage, then each group's scenarios in turn. A stage's rows are those of
-its constraints in order; an LMI has n*n of them, and its `lower` is minus its constant. Bounds on
-variables are not rows.
+its constraints in order, each as its shape's table: an LMI has n*n of them, and its `lower` is
+minus its constant. Bounds on variables are not rows.
 """
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +15,15 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ..._base.arrays import Array, Indices
+from ..._base.errors import InputError
 from ..._base.seam import Seam
-from ..._model.constraints import LMI, Constraint, Linear
+from ..._model.constraints import Constraint
 from ..._model.matrix import ScenarioMatrix
 from ..._model.point import Point, StagePoint
 from ..._model.problem import Problem
 from ..._model.result import Duals
+from ..._model.shapes import Curved, Shape
 from ..._model.stage import Stage
-from ..._model.symmetric import multiplicity, pack, unpack
 
 # Reals, or a mask.
 Numbers = NDArray[Any]
@@ -47,11 +49,11 @@ class _Product:
 
 
 class Piece(NamedTuple):
-    """One constraint of a part: its rows in each scenario, and their shape."""
+    """One constraint of a part: its rows in each scenario, and its cone."""
 
     constraint: Constraint
     rows: slice
-    shape: tuple[int, ...]
+    shape: Shape
 
 
 class Part:
@@ -61,9 +63,8 @@ class Part:
         self.stage, self.indices, self.count = stage, indices, len(indices)
         self.pieces, self.height = [], 0
         for item in stage.constraints:
-            shape = (item.size,) if isinstance(item, Linear) else (item.order, item.order)
-            start, self.height = self.height, self.height + int(np.prod(shape))
-            self.pieces.append(Piece(item, slice(start, self.height), shape))
+            start, self.height = self.height, self.height + prod(item._shape.table_shape)
+            self.pieces.append(Piece(item, slice(start, self.height), item._shape))
         self.columns = slice(column, column + self.count * stage.size)
         self.rows = slice(row, row + self.count * self.height)
 
@@ -74,8 +75,8 @@ class Part:
         return vector[self.rows].reshape(self.count, self.height)
 
     def view(self, vector: Array, piece: Piece) -> Array:
-        """One constraint's entries, as (K, m) or (K, n, n). Writing to it changes `vector`."""
-        return self.of_rows(vector)[:, piece.rows].reshape(self.count, *piece.shape)
+        """One constraint's table for each scenario. Writing to it changes `vector`."""
+        return self.of_rows(vector)[:, piece.rows].reshape(self.count, *piece.shape.table_shape)
 
 
 class ConstraintMap:
@@ -104,25 +105,28 @@ class ConstraintMap:
         self.cost *= self.sign
         for part in self.groups:
             part.of_columns(self.cost)[:] *= problem.probabilities[part.indices, None]
-        self.lower, self.upper = np.zeros(self.height), np.full(self.height, np.inf)
-        self.is_linear = np.zeros(self.height, bool)
+        self.lower, self.upper = np.zeros(self.height), np.zeros(self.height)
+        self.is_entrywise = np.zeros(self.height, bool)
+        self._curved: list[tuple[Part, Piece, Curved]] = []
         for part, piece in self.pieces():
-            item = piece.constraint
-            if isinstance(item, LMI):
-                part.view(self.lower, piece)[:] = -unpack(item._constant)
-            else:
-                part.view(self.lower, piece)[:] = item.lower
-                part.view(self.upper, piece)[:] = item.upper
-                part.of_rows(self.is_linear)[:, piece.rows] = True
+            item, _, shape = piece
+            for flat, side in zip((self.lower, self.upper), item._sides.signed(), strict=True):
+                part.view(flat, piece)[:] = shape.table(side)
+            if shape.is_entrywise:
+                part.of_rows(self.is_entrywise)[:, piece.rows] = True
+            elif not isinstance(shape, Curved):
+                raise InputError(f"problem: no result can be checked for a {item._kind} constraint")
+            elif shape.size:
+                self._curved.append((part, piece, shape))
+        self.has_side = np.isfinite(self.lower) | np.isfinite(self.upper)
 
     def pieces(self) -> Iterator[tuple[Part, Piece]]:
         return ((part, piece) for part in self.parts for piece in part.pieces)
 
-    def blocks(self, *vectors: Numbers) -> Iterator[list[Numbers]]:
-        """For each LMI, its (K, n, n) view of every vector of rows."""
-        for part, piece in self.pieces():
-            if isinstance(piece.constraint, LMI) and piece.constraint.order:
-                yield [part.view(vector, piece) for vector in vectors]
+    def curved(self, *vectors: Numbers) -> Iterator[tuple[Curved, list[Numbers]]]:
+        """Each cone that is not entrywise, with its `Part.view` of every vector of rows."""
+        for part, piece, shape in self._curved:
+            yield shape, [part.view(vector, piece) for vector in vectors]
 
     @cached_property
     def _products(self) -> list[tuple[Part, Piece, Part, _Product, _Product]]:
@@ -141,8 +145,7 @@ class ConstraintMap:
         """A x, or |A| |x|."""
         x, out = np.abs(x) if absolute else x, np.zeros(self.height)
         for part, piece, owner, product, _ in self._products:
-            table = product(owner.of_columns(x), absolute)
-            part.view(out, piece)[:] += unpack(table) if len(piece.shape) == 2 else table
+            part.view(out, piece)[:] += piece.shape.table(product(owner.of_columns(x), absolute))
         return out
 
     def transposed_times(self, y: Array, absolute: bool = False) -> Array:
@@ -150,9 +153,7 @@ class ConstraintMap:
         y, out = np.abs(y) if absolute else y, np.zeros(self.width)
         linked = np.zeros(self.first.stage.size)
         for part, piece, owner, _, product in self._products:
-            table = part.view(y, piece)
-            if len(piece.shape) == 2:
-                table = pack(table) * multiplicity(piece.shape[0])
+            table = piece.shape.multipliers(part.view(y, piece))
             if owner is part:
                 part.of_columns(out)[:] += product(table, absolute)
             else:
@@ -172,8 +173,8 @@ class ConstraintMap:
 
     def largest(self, *vectors: Array) -> float:
         """The greatest entry in any process; at least zero, and infinite if any is NaN."""
-        peak = np.max([vector.max(initial=0) for vector in vectors]).astype(float)
-        return float(self.seam.max(np.array([np.inf if np.isnan(peak) else peak]))[0])
+        most = np.max([vector.max(initial=0) for vector in vectors]).astype(float)
+        return float(self.seam.max(np.array([np.inf if np.isnan(most) else most]))[0])
 
     def flat_columns(self, tables: Sequence[Array]) -> Array:
         out = np.zeros(self.width)
@@ -213,16 +214,3 @@ class ConstraintMap:
             if rows is not None:
                 sums[part.indices] += part.of_rows(rows).sum(axis=1)
         return sums
-
-
-def ratio(top: Numbers, bottom: Numbers) -> Array:
-    """top / bottom, and zero where `bottom` is."""
-    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom != 0)
-
-
-def diagonal_roots(matrices: Array) -> Array:
-    return np.sqrt(np.abs(np.diagonal(matrices, axis1=-2, axis2=-1)))
-
-
-def outer(vectors: Array) -> Array:
-    return vectors[..., :, None] * vectors[..., None, :]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Array
-from .constraint_map import ConstraintMap, diagonal_roots, outer, ratio
+from ..._model.shapes import ratio
+from .constraint_map import ConstraintMap
 
 # A certificate must be exact for coefficients within this relative distance of the user's,
 LARGEST_ERROR = 1e-11
@@ -50,30 +51,25 @@ def side_terms(duals: Array, lower: Array, upper: Array) -> Array:
 
 
 def row_terms(system: ConstraintMap, duals: Array) -> Array:
-    return side_terms(duals, system.lower, np.where(system.is_linear, system.upper, system.lower))
+    return side_terms(
+        duals, system.lower, np.where(system.is_entrywise, system.upper, system.lower)
+    )
 
 
 def with_valid_signs(duals: Array, lower: Array, upper: Array) -> Array:
     return np.where(np.isinf(side_terms(duals, lower, upper)), 0.0, duals)
 
 
+def with_valid_row_signs(system: ConstraintMap, duals: Array) -> Array:
+    return np.where(system.is_entrywise, with_valid_signs(duals, system.lower, system.upper), duals)
+
+
 def envelope(system: ConstraintMap, duals: Array) -> Array:
-    """|duals|; for an entry of a matrix, the most that its diagonal entries allow."""
+    """|duals|; in a curved cone, at least the most that the cone allows each entry."""
     sizes = np.abs(duals)
-    for (block,) in system.blocks(sizes):
-        block[:] = np.maximum(block, outer(diagonal_roots(block)))
+    for shape, (table,) in system.curved(sizes):
+        table[:] = shape.envelope(table)
     return sizes
-
-
-def indefiniteness(matrices: Array, sizes: Array) -> Array:
-    """How far each matrix is from semidefinite, as a share of the `sizes` of its entries."""
-    scale = outer(diagonal_roots(sizes))
-    # Beside a diagonal entry without terms, only exact cancellation will do.
-    stray = np.where(scale == 0, ratio(np.abs(matrices), sizes), 0.0).max(axis=(1, 2))
-    scaled = ratio(matrices, scale)
-    if not np.isfinite(scaled).all():
-        return np.full(len(matrices), np.inf)
-    return np.maximum(-np.linalg.eigvalsh(scaled)[:, 0], stray)
 
 
 def farkas_evidence(system: ConstraintMap, rows: Array, bounds: Array) -> Evidence:
@@ -81,10 +77,10 @@ def farkas_evidence(system: ConstraintMap, rows: Array, bounds: Array) -> Eviden
     sizes = envelope(system, rows)
     left = system.transposed_times(rows) + bounds
     errors = [ratio(np.abs(left), system.transposed_times(sizes, absolute=True) + np.abs(bounds))]
-    errors += [indefiniteness(*block) for block in system.blocks(rows, sizes)]
+    errors += [shape.indefiniteness(*tables) for shape, tables in system.curved(rows, sizes)]
     terms = row_terms(system, rows), side_terms(bounds, system.least, system.most)
     value = system.sum_rows(terms[0]) + system.sum_columns(terms[1])
-    in_rows = np.where(system.is_linear, terms[0], sizes * np.where(sizes > 0, system.lower, 0))
+    in_rows = np.where(system.is_entrywise, terms[0], sizes * np.where(sizes > 0, system.lower, 0))
     total = system.sum_rows(np.abs(in_rows)) + system.sum_columns(np.abs(terms[1]))
     return _evidence(value, total, system.largest(*errors))
 
@@ -98,9 +94,9 @@ def ray_evidence(system: ConstraintMap, ray: Array) -> Evidence:
     """The ray should keep every constraint, and lower the cost by `value` a unit."""
     change, sizes = system.times(ray), system.times(ray, absolute=True)
     errors = [
-        ratio(np.abs(escape(change, system.lower, system.upper)) * system.is_linear, sizes),
+        ratio(np.abs(escape(change, system.lower, system.upper)) * system.is_entrywise, sizes),
         np.abs(np.sign(escape(ray, system.least, system.most))),
-        *(indefiniteness(*block) for block in system.blocks(change, sizes)),
+        *(shape.indefiniteness(*tables) for shape, tables in system.curved(change, sizes)),
     ]
     terms = system.cost * ray
     value, total = -system.sum_columns(terms), system.sum_columns(np.abs(terms))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._model.constraints import LMI
 from ..._model.point import second_duals, second_values
 from ..._model.result import Certificate, Status
 from ..._model.stage import Stage
@@ -118,7 +117,7 @@ def _names(
     for part in system.parts:
         for index, piece in enumerate(part.pieces):
             table = part.of_rows(rows)[:, piece.rows]
-            table = table.sum(axis=1, keepdims=True) if len(piece.shape) == 2 else table
+            table = table if piece.shape.is_entrywise else table.sum(axis=1, keepdims=True)
             for weight, row, stage, place in _leading(system, part, table):
                 candidates.append((0, -weight, _constraint_name(stage, place, index, row)))
         for weight, column, stage, place in _leading(system, part, part.of_columns(columns)):
@@ -146,9 +145,8 @@ def _leading(
 
 def _constraint_name(stage: Stage, place: str, index: int, row: int) -> str:
     item = stage.constraints[index]
-    if isinstance(item, LMI):
-        return repr(item.name) if item.name else f"{place} constraints[{index}]"
-    return repr(item.names[row]) if item.names else f"row {row} of {place} constraints[{index}]"
+    part = f"row {row} of " if item._shape.is_entrywise else ""
+    return item._quoted_name(row) or f"{part}{place} constraints[{index}]"
 
 
 def _listed(names: list[str], more: int | bool) -> str:

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Array
-from .constraint_map import ConstraintMap, diagonal_roots, outer, ratio
+from ..._model.shapes import ratio
+from .constraint_map import ConstraintMap
+from .evidence import envelope
 
 PASSES = 6
 
@@ -24,10 +26,9 @@ def natural_units(system: ConstraintMap) -> Units:
     is the size of its terms. Where no side reaches, one is as good as any other number.
     """
     sides, bounds = _nearest(system.lower, system.upper), _nearest(system.least, system.most)
-    active = ~system.is_linear | np.isfinite(system.lower) | np.isfinite(system.upper)
     rows, columns = _alike_rows(system, sides), np.zeros(system.width)
     for index in range(PASSES):
-        pull = system.transposed_times(ratio(active, rows), absolute=True)
+        pull = system.transposed_times(ratio(system.has_side, rows), absolute=True)
         pull[system.first.columns] /= max(system.scenarios, 1)
         found = ratio(np.ones(1), pull + ratio(np.ones(1), bounds))
         for part in system.groups:
@@ -39,11 +40,8 @@ def natural_units(system: ConstraintMap) -> Units:
         rows = np.where(rows > 0, rows, terms)
     # A side far beyond the reach of its row stands in for infinity.
     rows = np.where(terms > 0, terms, rows)
-    for (block,) in system.blocks(rows):
-        roots = diagonal_roots(block)
-        borrowed = ratio(block, roots[:, None, :]).max(axis=2)
-        roots = np.where(roots > 0, roots, borrowed)
-        block[:] = outer(np.where(roots > 0, roots, 1.0))
+    for shape, (table,) in system.curved(rows):
+        table[:] = shape.units(table)
     return Units(columns, np.where(rows > 0, rows, 1.0))
 
 
@@ -62,7 +60,4 @@ def _alike_rows(system: ConstraintMap, sizes: Array) -> Array:
     sizes = sizes.copy()
     for part in system.groups:
         part.of_rows(sizes)[:] = _typical(part.of_rows(sizes))
-    # An entry of a matrix inequality is as large as its two diagonal entries allow.
-    for (block,) in system.blocks(sizes):
-        block[:] = np.maximum(block, outer(diagonal_roots(block)))
-    return sizes
+    return envelope(system, sizes)

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from cvxpy import Variable
 
-from ..._base.arrays import Indices
+from ..._base.arrays import Indices, Mask
 from ..._base.errors import InputError
 from .origins import Origins
-from .program import Mask
 
 NAMES_SHOWN = 4
 

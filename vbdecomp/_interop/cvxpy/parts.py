@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from ..._base.arrays import Indices
-from .program import ConeProgram, Mask
+from ..._base.arrays import Indices, Mask
+from .program import ConeProgram
 
 # A cut counts if it leaves at most this share of the largest part.
 REAL_CUT = 0.7

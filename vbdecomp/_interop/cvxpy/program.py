@@ -5,11 +5,8 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from ..._base.arrays import Array, Indices
-
-Mask = NDArray[np.bool_]
 
 EQUATION, INEQUALITY, SECOND_ORDER, SEMIDEFINITE = range(4)
 

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..._base.arrays import Indices
+from ..._base.arrays import Indices, Mask
 from .parts import Parts
-from .program import INEQUALITY, ConeProgram, Mask
+from .program import INEQUALITY, ConeProgram
 
 # A part with no variable of the user's may be a first-stage term, as in norm1(A @ x), or a
 # scenario, as in pos(demand - x). It is a scenario if so many are alike; the second figure

@@ -14,7 +14,7 @@ from ..._model.matrix import ScenarioMatrix
 from ..._model.problem import Problem
 from ..._model.result import Duals, Result
 from ..._model.stage import Stage
-from ..._model.symmetric import pack, unpack
+from ..._model.symmetric import unpack
 from .parts import Parts
 from .program import EQUATION, SEMIDEFINITE, ConeProgram
 from .scenarios import Placement
@@ -72,9 +72,11 @@ class Stages:
                 listed = (duals.constraints for duals in second[at[0] : at[-1] + 1])
                 stages.append([np.array(part) for part in zip(*listed, strict=True)])
         duals = np.zeros(len(self._program.constant))
-        for block, parts in zip(self._blocks, stages, strict=True):
+        owners = [self.problem.first, *(group.stage for group in self.problem._groups)]
+        for block, stage, parts in zip(self._blocks, owners, stages, strict=True):
             if parts:
-                duals[block.rows] = np.hstack([pack(z) if z.ndim == 3 else z for z in parts])
+                pairs = zip(stage.constraints, parts, strict=True)
+                duals[block.rows] = np.hstack([item._shape.rows(dual) for item, dual in pairs])
         return self._dual_map @ duals
 
     def _stage(self, block: Block, weights: Array | None) -> Stage:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Indices
+from ..._base.arrays import Indices, Mask
 from ..._model.stage import counted
 from .columns import Columns
 from .parts import Parts, connected_parts, coupling_cones, with_hubs
-from .program import EQUATION, INEQUALITY, SECOND_ORDER, SEMIDEFINITE, ConeProgram, Mask
+from .program import EQUATION, INEQUALITY, SECOND_ORDER, SEMIDEFINITE, ConeProgram
 from .scenarios import place_parts
 from .stages import Stages
 

@@ -12,13 +12,12 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._formats.smps.paths import EXTENSIONS
-from .._formats.text import PathLike, checked_path
-from .._model.constraints import LMI
-from .._model.problem import Problem
+from .._model.constraints import Constraint
+from .._model.problem import Problem, require_problem
 from .._model.result import Duals, Result
 from .._model.stage import Stage
-from .solving import require_problem
+from .smps.paths import EXTENSIONS
+from .text import PathLike, checked_path
 from .writing import require_writable, writing
 
 SDPA_EXTENSIONS = (".dat-s", ".sdpa")
@@ -100,17 +99,17 @@ def _lines(problem: Problem, result: Result) -> Iterator[str]:
 def _stage(stage: Stage, letter: str, values: Array, duals: Duals) -> dict[str, Any]:
     if (len(values), len(duals.constraints)) != (stage.size, len(stage.constraints)):
         raise InputError("result: expected one of this problem, but its stages have other shapes")
-    constraints = [
-        {"name": item.name, "dual": _numbers(dual)}
-        if isinstance(item, LMI)
-        else {"duals": _named(item.names, "row", dual)}
-        for item, dual in zip(stage.constraints, duals.constraints, strict=True)
-    ]
     return {
         "values": _named(stage.names, letter, values),
         "bound_duals": _named(stage.names, letter, duals.bounds),
-        "constraints": constraints,
+        "constraints": list(map(_constraint, stage.constraints, duals.constraints)),
     }
+
+
+def _constraint(item: Constraint, dual: Array) -> dict[str, Any]:
+    if item._shape.is_entrywise:
+        return {"duals": _named(item._names, "row", dual)}
+    return {"name": item._names and item._names[0], "dual": _numbers(dual)}
 
 
 def _named(names: Sequence[str] | None, stem: str, values: Array) -> dict[str, Any]:

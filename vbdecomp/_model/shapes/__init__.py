@@ -1,0 +1,10 @@
+"""The cones that a constraint's rows can lie in, as far as NumPy needs to know them.
+
+`_cones` has a class for each, with its barrier.
+"""
+
+from .diagonal import Diagonal, Zero
+from .semidefinite import Semidefinite
+from .shape import Curved, Shape, ratio
+
+__all__ = ["Curved", "Diagonal", "Semidefinite", "Shape", "Zero", "ratio"]
