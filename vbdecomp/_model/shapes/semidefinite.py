@@ -27,7 +27,7 @@ class Semidefinite(Curved):
         return self.order
 
     def identity(self) -> Array:
-        return np.where(multiplicity(self.order) == 1, 1.0, 0.0)
+        return 2 - multiplicity(self.order)
 
     def scale_indices(self) -> tuple[Indices, ...]:
         return np.tril_indices(self.order)
@@ -36,7 +36,7 @@ class Semidefinite(Curved):
         return np.zeros(self.size, np.intp)
 
     def least_eigenvalues(self, table: Array) -> Array:
-        return np.linalg.eigvalsh(table)[..., :1]
+        return np.asarray(np.linalg.eigvalsh(table)[..., :1], np.float64)
 
     def sizes(self, magnitudes: Array) -> Array:
         entries = unpack(magnitudes)
