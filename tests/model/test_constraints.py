@@ -256,4 +256,4 @@ def test_it_is_described_and_written(optimum, tmp_path):
 @pytest.mark.parametrize("step", ["adaptive", "long"])
 def test_solve_names_a_cone_that_has_no_barrier(step):
     with pytest.raises(vb.InputError, match=r"no barrier .*Round"):
-        vb.solve(Problem(FIRST, recourse()), step=step)
+        vb.solve(Problem(FIRST, recourse(reach=100)), step=step)

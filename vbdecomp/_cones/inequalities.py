@@ -16,6 +16,7 @@ from .._model.constraints import LMI, Constraint, Linear
 from .._model.result import Duals
 from .._model.stage import Stage
 from .._model.symmetric import unpack
+from .product import cone_class
 
 
 class Block(NamedTuple):
@@ -81,9 +82,10 @@ class Inequalities:
                 constraints.append(rows[:, row : row + item.size])
                 row += item.size
             else:
-                block = entries[:, entry : entry + item.order**2]
-                constraints.append(block.reshape(count, item.order, item.order))
-                entry += item.order**2
+                order = item._shape.order
+                block = entries[:, entry : entry + order**2]
+                constraints.append(block.reshape(count, order, order))
+                entry += order**2
         return Duals(rows[:, : stage.size], tuple(constraints))
 
 
@@ -99,6 +101,8 @@ def all_sides(stage: Stage) -> tuple[Array, Array]:
 
 def inequalities_of(stage: Stage, scenarios: int, linked: int) -> Iterator[Inequalities]:
     """A stage's scenarios, in batches that have the same sides finite."""
+    for item in stage.constraints:
+        cone_class(item._shape)  # Refuses a cone that would be left out.
     lower, upper = all_sides(stage)
     finite = np.isfinite(np.hstack([lower, upper]))
     _require_room(stage, scenarios, linked, int(finite.sum(axis=1).max()))

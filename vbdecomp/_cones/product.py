@@ -18,6 +18,12 @@ CONES: dict[type[Shape], type[Cone]] = {
 }
 
 
+def cone_class(shape: Shape) -> type[Cone]:
+    if type(shape) not in CONES:
+        raise InputError(f"problem: the solver has no barrier for the cone {shape}")
+    return CONES[type(shape)]
+
+
 def cones_of(form: ConicForm) -> list[Cone]:
     """One for each span, in order. They read the form's pattern, and none of its values."""
     owner = np.searchsorted([span.first for span in form.spans[1:]], form.rows, "right")
@@ -26,7 +32,5 @@ def cones_of(form: ConicForm) -> list[Cone]:
     notes, cones = np.zeros((len(form.rows), 3), np.int32), []
     for span, entries in zip(form.spans, by_span, strict=False):
         checkpoint()
-        if type(span.shape) not in CONES:
-            raise InputError(f"problem: the solver has no barrier for the cone {span.shape}")
-        cones.append(CONES[type(span.shape)](form, span, entries, notes))
+        cones.append(cone_class(span.shape)(form, span, entries, notes))
     return cones

@@ -5,7 +5,6 @@ scenario, the first stage can compute the row's activity once, as a variable of 
 scenarios link to that instead.
 """
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._base.seam import Seam
 from .._model.constraints import Constraint, Linear
 from .._model.matrix import ScenarioMatrix
 from .._model.stage import Stage
+from .._model.transforms import widened
 
 
 def with_activities(first: Stage, seconds: list[Stage], seam: Seam) -> tuple[Stage, list[Stage]]:
@@ -27,12 +27,15 @@ def with_activities(first: Stage, seconds: list[Stage], seam: Seam) -> tuple[Sta
         return first, seconds
     starts = dict(zip(wanted, first.size + np.cumsum(counts) - counts, strict=True))
     size = first.size + sum(counts)
-    relinked = [copy(stage) for stage in seconds]
-    for stage, plan in zip(relinked, plans, strict=True):
-        stage.constraints = tuple(
-            _relinked(item, plan[at], starts[_key(plan[at])], size) if at in plan else item
-            for at, item in enumerate(stage.constraints)
+    relinked = [
+        stage._replace(
+            constraints=[
+                _relinked(item, plan[at], starts[_key(plan[at])], size) if at in plan else item
+                for at, item in enumerate(stage.constraints)
+            ]
         )
+        for stage, plan in zip(seconds, plans, strict=True)
+    ]
     return _extended(first, list(wanted.values()), counts), relinked
 
 
@@ -69,8 +72,7 @@ def _relinked(item: Constraint, summed: ScenarioMatrix, start: int, size: int) -
     matrix, rows = item._technology, np.unique(summed.rows)
     assert matrix is not None
     kept = ~np.isin(matrix.rows, rows)
-    result = copy(item)
-    result._technology = ScenarioMatrix(
+    technology = ScenarioMatrix(
         (matrix.shape[0], size),
         np.concatenate([matrix.rows[kept], rows]),
         np.concatenate([matrix.columns[kept], start + np.arange(len(rows))]),
@@ -78,7 +80,7 @@ def _relinked(item: Constraint, summed: ScenarioMatrix, start: int, size: int) -
         (np.cumsum(kept) - 1)[matrix.varying],
         matrix.draws,
     )
-    return result
+    return item._replace(technology=technology)
 
 
 def _extended(first: Stage, summed: list[ScenarioMatrix], counts: list[int]) -> Stage:
@@ -91,13 +93,5 @@ def _extended(first: Stage, summed: list[ScenarioMatrix], counts: list[int]) -> 
     parts.append(
         (ScenarioMatrix((added, added), diagonal, diagonal, -np.ones(added)), 0, first.size)
     )
-    constraints = [copy(item) for item in first.constraints]
-    for item in constraints:
-        item._matrix = replace(item._matrix, shape=(item._matrix.shape[0], size))
-    constraints.append(Linear(ScenarioMatrix.assemble((added, size), parts), lower=0, upper=0))
-    return Stage(
-        np.pad(first.cost, (0, added)),
-        constraints,
-        lower=np.pad(first.lower, (0, added), constant_values=-np.inf),
-        upper=np.pad(first.upper, (0, added), constant_values=np.inf),
-    )
+    equations = Linear(ScenarioMatrix.assemble((added, size), parts), lower=0, upper=0)
+    return widened(first, added, constraints=[equations])
