@@ -42,7 +42,7 @@ def test_status_and_scenarios(model, step):
 
 @pytest.mark.parametrize("model", INFEASIBLE)
 def test_the_elastic_problem_alone_proves_infeasibility(model, monkeypatch):
-    monkeypatch.setattr(Diagnosis, "_judge_growth", lambda *_: vb.Status.numerical_error)
+    monkeypatch.setattr(Diagnosis, "_inspect_growth", lambda *_: vb.Status.numerical_error)
     result = vb.solve(model(), step=StallingStep())
     assert (result.status, result.history[-1].phase) == ("infeasible", "elastic")
     assert vb.check(model(), result)
