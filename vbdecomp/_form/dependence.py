@@ -26,12 +26,9 @@ class _Vectors(NamedTuple):
 
 def least_angles(form: ConicForm, scales: Scales) -> Array:
     """The least angle, other than zero, of a row to others, and of a column; at most one."""
-    count = min(
-        tuning.SAMPLED_SCENARIOS, form.scenarios, 2 + tuning.SAMPLED_ENTRIES // (1 + len(form.rows))
-    )
-    sample = np.linspace(0, form.scenarios - 1, count if form.values.is_random else 1).astype(
-        np.intp
-    )
+    most = min(tuning.SAMPLED_SCENARIOS, 2 + tuning.SAMPLED_ENTRIES // (1 + len(form.rows)))
+    count = min(most, form.scenarios) if form.values.is_random else 1
+    sample = np.linspace(0, form.scenarios - 1, count).astype(np.intp)
     written = form.values.in_scenarios(sample)
     largest = np.abs(written).max(initial=0)
     values = written * (scales.rows[form.rows] * scales.columns[form.columns])

@@ -10,7 +10,7 @@ from .._model.point import Point, StagePoint
 from .._model.problem import Problem
 from .._model.result import Duals
 from .activities import with_activities
-from .conic import ByScenario, conic_form
+from .conic import ByScenario, ConicForm, conic_form
 from .dependence import least_angles
 from .proofs.tolerances import DataSizes, typical_size
 from .scaling import choose_scales
@@ -39,12 +39,8 @@ class ConicProblem:
         self.angles = -seam.max(-np.min(list(map(least_angles, forms, scales)), axis=0))
         count, total = seam.sum(np.array([problem.scenarios, problem.probabilities.sum()]))
         least = tuning.LEAST_SCENARIO_WEIGHT * (total or 1.0) / max(count, 1)
-        self.forms = [
-            form.scaled(
-                scale, chance, np.maximum(chance, least) if (chance < least).any() else chance
-            )
-            for form, scale, chance in zip(forms, scales, chances, strict=True)
-        ]
+        weights = [np.maximum(p, least) if (p < least).any() else p for p in chances]
+        self.forms = list(map(ConicForm.scaled, forms, scales, chances, weights))
 
     def point(self, tables: Sequence[tuple[ByScenario, ByScenario]]) -> Point:
         """From x and z of each form."""
@@ -54,9 +50,7 @@ class ConicProblem:
 
 def own_part(point: StagePoint, problem: Problem) -> StagePoint:
     """A first stage without its axis of scenarios, and without any activities."""
-    size, constraints = (
-        problem.first.size,
-        point.duals.constraints[: len(problem.first.constraints)],
-    )
+    size = problem.first.size
+    constraints = point.duals.constraints[: len(problem.first.constraints)]
     duals = Duals(point.duals.bounds[0, :size], tuple(part[0] for part in constraints))
     return StagePoint(point.values[0, :size], duals)

@@ -35,23 +35,18 @@ def choose_scales(forms: Sequence[ConicForm], seam: Seam, discounts: bool = True
     for form in forms[1:]:
         places.append(_place(form, places[-1].end, places[0].columns[form.links]))
     parts = [_terms(form, place, discounts) for form, place in zip(forms, places, strict=True)]
-    unknowns, sizes, weights, is_coefficient = (
-        np.concatenate(part) for part in zip(*parts, strict=True)
-    )
+    unknowns, sizes, weights, is_coefficient = map(np.concatenate, zip(*parts, strict=True))
     starts = np.arange(0, unknowns.size + 1, 3)
-    design = sp.csr_array(
-        (np.ones(unknowns.size), unknowns.ravel(), starts), (len(sizes), places[-1].end)
-    )
+    shape, refits = (len(sizes), places[-1].end), tuning.REFITS * discounts
+    design = sp.csr_array((np.ones(unknowns.size), unknowns.ravel(), starts), shape)
     rows = np.where(is_coefficient[:, None], unknowns[:, :2], 0)
-    logs = np.r_[0.0, _robust_fit(design[:, 1:], -sizes, weights, rows, tuning.REFITS * discounts)]
+    logs = np.r_[0.0, _robust_fit(design[:, 1:], -sizes, weights, rows, refits)]
     if seam.size > 1:
         common, vote = places[0].end, 1.0 if len(forms) > 1 else 1e-9
         votes = seam.sum(vote * np.r_[logs[:common], 1.0])
         logs[:common] = votes[:-1] / votes[-1]
         wanted = -sizes - design[:, :common] @ logs[:common]
-        logs[common:] = _robust_fit(
-            design[:, common:], wanted, weights, rows, tuning.REFITS * discounts
-        )
+        logs[common:] = _robust_fit(design[:, common:], wanted, weights, rows, refits)
     return [_rounded(form, place, logs) for form, place in zip(forms, places, strict=True)]
 
 
@@ -77,15 +72,10 @@ def _terms(
 ) -> tuple[Indices, Array, Array, Mask]:
     """For each number that is not zero: its three unknowns, log, weight, and if it is in A."""
     own = place.columns[: form.size]
-    unknowns = np.vstack(
-        [
-            np.column_stack(
-                [place.high[form.rows], place.low[form.rows], place.columns[form.columns]]
-            ),
-            np.column_stack([place.high, place.low, np.zeros_like(place.low)]),
-            np.column_stack([own, np.ones_like(own), np.zeros_like(own)]),
-        ]
-    )
+    of_matrix = place.high[form.rows], place.low[form.rows], place.columns[form.columns]
+    of_sides = place.high, place.low, np.zeros_like(place.low)
+    of_costs = own, np.ones_like(own), np.zeros_like(own)
+    unknowns = np.vstack([np.column_stack(part) for part in (of_matrix, of_sides, of_costs)])
     sizes = [entries.summary()[2] for entries in (form.values, form.rhs, form.cost)]
     loose, is_bound = _is_loose(form), np.arange(form.height) >= form.first_bound
     side_weights = np.full(form.height, tuning.SIDE_WEIGHT)

@@ -5,8 +5,8 @@ problems go through the same driver. Every branch here depends only on values th
 combined, so all processes take it together.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,8 +25,6 @@ from .._model.result import Status
 from .adaptive import AdaptiveStep
 from .algorithm import Measures, Path
 from .monitor import Inspection, Monitor, Progress
-
-Conclusion = Callable[[Path, Measures], None]
 
 
 class Diagnosis:
@@ -87,18 +85,13 @@ class Diagnosis:
         """Solve the auxiliary problems that could still tell something."""
         self._settle_feasibility()
         if self._is_open("ray") and self._ray is None:
-            problem = auxiliary.ray_problem(self._system, self._units)
-            self._solve(
-                problem, "ray", tuning.FINEST_AUXILIARY, self._inspect_gain, self._inspect_last_gain
-            )
+            self._seek_ray(auxiliary.ray_problem(self._system, self._units))
 
     def examine_unlikely(self) -> None:
         """Look for a ray in scenarios so unlikely that their costs hide within the tolerance."""
         problem, seam = self._problem, self._progress.seam
-        count = seam.sum(np.array([problem.scenarios], float))[0]
-        least = min(tuning.UNLIKELY * self._progress.settings.tol, tuning.NEVER_UNLIKELY) / max(
-            count, 1
-        )
+        count = max(seam.sum(np.array([problem.scenarios], float))[0], 1)
+        least = min(tuning.UNLIKELY * self._progress.settings.tol, tuning.NEVER_UNLIKELY) / count
         suspects = (problem.probabilities > 0) & (problem.probabilities < least)
         for stage, indices in problem._groups if suspects.any() else ():
             gain = stage.cost if problem.sense == "max" else -stage.cost
@@ -110,10 +103,7 @@ class Diagnosis:
         self._movable = np.zeros(self._system.width)
         for part in self._system.groups:
             part.of_columns(self._movable)[suspects[part.indices]] = 1
-        rays = auxiliary.ray_problem(self._system, self._units, suspects / total)
-        self._solve(
-            rays, "ray", tuning.FINEST_AUXILIARY, self._inspect_gain, self._inspect_last_gain
-        )
+        self._seek_ray(auxiliary.ray_problem(self._system, self._units, suspects / total))
         if self._ray is not None:
             self._settle_feasibility()
 
@@ -121,41 +111,32 @@ class Diagnosis:
         system = self._system
         if self._is_open("feasibility") and self._feasible is None:
             problem = auxiliary.feasibility_problem(system)
-            self._solve(
-                problem, "feasibility", tuning.FEASIBLE, self._inspect_growth, self._note_feasible
-            )
+            self._solve(problem, "feasibility", self._inspect_growth, self._note_feasible)
         if self._is_open("elastic") and self._feasible is None:
             problem = auxiliary.elastic_problem(system, self._units)
-            self._solve(
-                problem,
-                "elastic",
-                tuning.FINEST_AUXILIARY,
-                self._inspect_violation,
-                self._inspect_least,
-            )
+            self._solve(problem, "elastic", self._inspect_violation, self._inspect_least)
 
     def _is_open(self, phase: str) -> bool:
         return not (self._farkas or phase in self._asked or self._progress.limit())
 
-    def _solve(
-        self, problem: Problem, phase: str, tol: float, inspect: Inspection, conclude: Conclusion
-    ) -> None:
-        """`inspect` sees each iterate, and `conclude` the best one."""
+    def _seek_ray(self, rays: Problem) -> None:
+        self._solve(rays, "ray", self._inspect_gain, partial(self._inspect_gain, best=True))
+
+    def _solve(self, problem: Problem, phase: str, inspect: Inspection, end: Inspection) -> None:
+        """`inspect` sees each iterate, and `end` the best one."""
         self._asked.add(phase)
         self._tries = 0
+        tol = tuning.FEASIBLE if phase == "feasibility" else tuning.FINEST_AUXILIARY
         progress, barrier = self._progress, LogarithmicBarrier()
         monitor = Monitor(problem, progress, phase, inspect, tuning.MOST_AUXILIARY_STEPS)
         monitor.follow(replace(progress.settings, barrier=barrier, rule=AdaptiveStep(), tol=tol))
         if monitor.path is not None and monitor.status != Status.time_limit:
-            conclude(monitor.path, monitor.best)
+            end(monitor.path, monitor.best)
 
     def _inspect_least(self, path: Path, best: Measures) -> None:
         self._inspect_violation(path, best, True)
         if abs(best.objective) <= tuning.FEASIBLE and not _is_clear_of_zero(best, 1.0, True):
             self._note_feasible(path, best)
-
-    def _inspect_last_gain(self, path: Path, best: Measures) -> None:
-        self._inspect_gain(path, best, True)
 
     def _note_feasible(self, path: Path, best: Measures) -> None:
         # The gap counts too: far along a ray, any point has small relative residuals.

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -101,33 +102,24 @@ class Progress:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@dataclass
 class Monitor:
     """Watches one path. It ends with a `status`, or else with the `trouble` that broke it down.
 
-    `most_steps` is a limit beside the user's own; without either, the path sets one.
+    `_steps_left` is a limit beside the user's own; without either, the path sets one.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        progress: Progress,
-        phase: str,
-        inspect: Inspection,
-        most_steps: float = 0,
-    ) -> None:
-        self._problem, self._progress, self._phase, self._inspect = (
-            problem,
-            progress,
-            phase,
-            inspect,
-        )
-        self._steps_left = most_steps
-        self._judged: Measures | None = None
-        self.path: Path | None = None
-        self.best = UNMEASURED
-        self.status: Status | None = None
-        self.trouble = ""
-        self.setup_seconds = 0.0
+    _problem: Problem
+    _progress: Progress
+    _phase: str
+    _inspect: Inspection
+    _steps_left: float = 0
+    _judged: Measures | None = None
+    path: Path | None = None
+    best: Measures = UNMEASURED
+    status: Status | None = None
+    trouble: str = ""
+    setup_seconds: float = 0.0
 
     def follow(self, settings: Settings) -> None:
         """Set up the path of these settings' rule, and run Algorithm 1 on it."""

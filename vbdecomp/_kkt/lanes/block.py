@@ -60,10 +60,8 @@ class LaneBlock(ScenarioBlock):
         self._sizes = form.size, form.height, form.height
         self._point, self._directions = self._new_variables(), {0: self._new_variables()}
         self._saved_x, self._saved_z = tiling.stored(form.size), tiling.stored(form.height)
-        self._links, self._identity = (
-            tiling.shared(np.zeros(len(form.links))),
-            tiling.shared(structure.identity),
-        )
+        self._links = tiling.shared(np.zeros(len(form.links)))
+        self._identity = tiling.shared(structure.identity)
         self._solution = tiling.stored(structure.analysis.size)
         self._residual = tiling.scratch(form.height)
         self._is_weighted = bool(structure.mixture[0])
@@ -142,9 +140,8 @@ class LaneBlock(ScenarioBlock):
     # Parts of sweeps
 
     def _assemble(self, system: Factorisation, at: Variables) -> list[Step]:
-        return system.load() + [
-            s for cone in self._cones for s in cone.assemble(system, at.s, at.z)
-        ]
+        terms = [step for cone in self._cones for step in cone.assemble(system, at.s, at.z)]
+        return system.load() + terms
 
     def _residuals(self, at: Variables, *sizes: Buffer) -> list[Step]:
         links = self._data.zeros if at is self._origin else self._links
@@ -185,11 +182,7 @@ class LaneBlock(ScenarioBlock):
 
     def advance(self, slot: int | None, move: Move) -> None:
         """Subclasses run `_move`."""
-        self._lengths[:], self._kept_share[0], self._saves[0] = (
-            move.lengths,
-            move.kept_share,
-            move.saves,
-        )
+        self._lengths[:], self._saves[0], self._kept_share[0] = move
 
     def _linearise(self, *moved_by: int | None) -> list[Step]:
         data, scratch = self._data, self._tiling.scratch
@@ -216,9 +209,8 @@ class LaneBlock(ScenarioBlock):
     def _reduce(self, kind: int, refines: bool, old: int, new: int) -> list[Step]:
         steps = list(self._data.load_values)
         if refines:
-            trial = Variables(
-                *map(self._tiling.scratch, self._sizes, ("trial x", "trial s", "trial z"))
-            )
+            purposes = "trial x", "trial s", "trial z"
+            trial = Variables(*map(self._tiling.scratch, self._sizes, purposes))
             steps += map(vectors.add, self._sizes, self._point, self._direction(old), trial)
             steps += self._residuals(trial)
         else:
@@ -302,11 +294,7 @@ class LaneBlock(ScenarioBlock):
 
     def _traces(self) -> list[Step]:
         e, (_, s, z) = self._identity, self._point
-        return [
-            self._dot(e, s, TRACE.slacks),
-            self._dot(e, z, TRACE.duals),
-            self._dot(e, e, TRACE.order),
-        ]
+        return list(map(self._dot, (e, e, e), (s, z, e), (TRACE.slacks, TRACE.duals, TRACE.order)))
 
     def point(self, saved: bool, is_last: bool) -> tuple[ByScenario, ByScenario]:
         if is_last:

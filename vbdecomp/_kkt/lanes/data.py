@@ -46,10 +46,8 @@ class LaneData:
             residuals.negated_sum(form.height, self._rhs, at.s, primal),
         ]
         add = residuals.add_columns_with_sizes if sizes else residuals.add_columns
-        own, linked = (
-            (0, form.size, self._cost, at.x),
-            (form.size, len(form.links), self.zeros, links),
-        )
+        own = 0, form.size, self._cost, at.x
+        linked = form.size, len(form.links), self.zeros, links
         for first, count, cost, x in (own, linked):
             matrix = self._starts[first:], self._rows, self.values
             out = primal, dual + first, *sizes[:1], *(size + first for size in sizes[1:])
@@ -67,11 +65,6 @@ class LaneData:
         self, at: Variables, residual: Buffer, size: Buffer, sums: Buffer, maxima: Buffer
     ) -> Step:
         form = self._form
-        columns = (
-            1 / (form.scales.objective * form.scales.columns),
-            self._cost,
-            at.x,
-            residual,
-            size,
-        )
+        units = 1 / (form.scales.objective * form.scales.columns)
+        columns = units, self._cost, at.x, residual, size
         return residuals.measure_columns(form.size, self.weight, *columns, sums, maxima)

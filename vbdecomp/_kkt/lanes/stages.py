@@ -45,9 +45,8 @@ class LaneScenarios(LaneBlock):
         report, nodes = super()._report(sweep, through, least), self._structure.delayed
         if not len(nodes) or through is self._outgoing.sums:
             return report
-        report = report._replace(
-            delayed_right_side=self._by_scenario(self._solution.array[:, nodes])
-        )
+        right_side = self._by_scenario(self._solution.array[:, nodes])
+        report = report._replace(delayed_right_side=right_side)
         if through is not self._outgoing.schur:
             return report
         return report._replace(delayed_entries=self._by_scenario(self._delayed_entries.array))
@@ -133,10 +132,8 @@ class LaneFirstStage(LaneBlock, FirstStageBlock):
     def _factorise(self) -> list[Step]:
         system, schur = self._system, self.incoming[self.layout.schur]
         targets = system.analysis.locate(*self._structure.inflow.pairs.T)
-        return [
-            vectors.add_broadcast(len(targets), targets, schur, system.matrix),
-            *system.factor(),
-        ]
+        incoming = vectors.add_broadcast(len(targets), targets, schur, system.matrix)
+        return [incoming, *system.factor()]
 
     def _forward(self, factor: Buffer) -> list[Step]:
         delayed = self.incoming[self.layout.delayed_right_side]

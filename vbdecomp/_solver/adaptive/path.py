@@ -47,9 +47,8 @@ class AdaptivePath:
         require_memory_everywhere(needed, "problem: solving it", advice, seam)
         factor, solve = system.costs
         # Below this length, what a corrector may add to a step is worth more than its solve.
-        self._short_step = min(
-            tuning.LONGEST_CORRECTED, tuning.CORRECTOR_WORTH * factor / max(solve, 1)
-        )
+        worth = tuning.CORRECTOR_WORTH * factor / max(solve, 1)
+        self._short_step = min(tuning.LONGEST_CORRECTED, worth)
         # None at a new point, which counts as centred.
         self._direction: Direction | None = None
         self._is_best, self._weighed_at = False, math.inf
@@ -152,9 +151,8 @@ class AdaptivePath:
 
     def _recentre(self, direction: Direction, mu: float) -> Direction:
         """Gondzio's correctors, for as long as they lengthen the step enough to pay."""
-        for _ in range(
-            int(self._pace.correctors) * int(self._short_step > tuning.SHORTEST_CORRECTED)
-        ):
+        may_pay = self._short_step > tuning.SHORTEST_CORRECTED
+        for _ in range(int(self._pace.correctors) * int(may_pay)):
             lengths = np.minimum(direction.longest, 1)
             if np.maximum(lengths, self._clipped_lengths(direction)).min() > self._short_step:
                 break
@@ -177,10 +175,8 @@ class AdaptivePath:
         """The primal and the dual length, and whether they clip some entries."""
         short, full = self._pace.short_fraction, self._pace.full_fraction
         fraction = short + (full - short) * min(1.0, direction.longest.min())
-        lengths, longer = (
-            np.minimum(1, fraction * direction.longest),
-            self._clipped_lengths(direction),
-        )
+        lengths = np.minimum(1, fraction * direction.longest)
+        longer = self._clipped_lengths(direction)
         clips = bool((longer > tuning.CLIPPING_GAIN * lengths).any())
         return np.maximum(lengths, longer) if clips else lengths, clips
 

@@ -57,9 +57,8 @@ class Safeguards:
         if whole_error < 0.5 * self._best_whole_error:
             self._best_whole_error, self._since_best = whole_error, 0
         self._clipping_ended |= self._since_best >= tuning.CLIPPING_PATIENCE
-        is_late = self._best_error < tuning.NEARLY or state.relative_gap < tuning.SPENT_GAP * min(
-            error, tuning.NEARLY
-        )
+        is_spent = state.relative_gap < tuning.SPENT_GAP * min(error, tuning.NEARLY)
+        is_late = self._best_error < tuning.NEARLY or is_spent
         patience = tuning.LATE_PATIENCE if is_late else tuning.EARLY_PATIENCE
         if self._since_best >= patience or self._vanishing >= tuning.MOST_VANISHING:
             raise Breakdown("the steps stopped making progress")
