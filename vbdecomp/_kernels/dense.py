@@ -1,4 +1,8 @@
-"""Small dense matrices in the lanes. Full ones are row-major; packed ones are lower triangles."""
+"""Small dense matrices in the lanes.
+
+Full ones are row-major, and (order, order) unless a shape is given. Packed ones are lower
+triangles, row by row, with order*(order+1)/2 entries.
+"""
 
 from typing import Any
 
@@ -12,6 +16,7 @@ FULL, LOWER, UPPER = range(3)
 
 @inlined
 def dot(a: Lanes, b: Lanes, length: int) -> Vector:
+    """a'b, for vectors of `length` entries."""
     total = splat(0.0)
     for k in range(length):
         total += a[k] * b[k]
@@ -20,7 +25,7 @@ def dot(a: Lanes, b: Lanes, length: int) -> Vector:
 
 @inlined
 def dots_4x1(a: Lanes, stride: int, b: Lanes, length: int) -> Any:
-    """Four rows of a, `stride` apart, each times b."""
+    """Four rows of a, `stride` apart, each times b (length,)."""
     a1, a2, a3 = a + stride, a + 2 * stride, a + 3 * stride
     c0 = c1 = c2 = c3 = splat(0.0)
     for k in range(length):
@@ -34,6 +39,7 @@ def dots_4x1(a: Lanes, stride: int, b: Lanes, length: int) -> Any:
 
 @inlined
 def _dots_2x2(a: Lanes, b: Lanes, stride: int, length: int) -> Any:
+    """Two rows of a times two rows of b, as result[row of b][row of a]."""
     a1, b1 = a + stride, b + stride
     c00 = c01 = c10 = c11 = splat(0.0)
     for k in range(length):
@@ -44,7 +50,7 @@ def _dots_2x2(a: Lanes, b: Lanes, stride: int, length: int) -> Any:
 
 @inlined
 def _dots_4x4_by_quarters(a: Lanes, b: Lanes, stride: int, length: int) -> Any:
-    """Narrower registers hold only four sums beside their factors."""
+    """`dots_4x4` for narrower registers, which hold only four sums beside their factors."""
     a2, b2 = a + 2 * stride, b + 2 * stride
     (p0, p1), (q0, q1) = _dots_2x2(a, b, stride, length), _dots_2x2(a2, b, stride, length)
     (p2, p3), (q2, q3) = _dots_2x2(a, b2, stride, length), _dots_2x2(a2, b2, stride, length)
@@ -53,7 +59,7 @@ def _dots_4x4_by_quarters(a: Lanes, b: Lanes, stride: int, length: int) -> Any:
 
 @inlined
 def _dots_4x4_at_once(a: Lanes, b: Lanes, stride: int, length: int) -> Any:
-    """Sixteen sums stay in registers, so there is one load for every two multiplications."""
+    """`dots_4x4` with sixteen sums in registers: one load for every two multiplications."""
     a1, a2, a3 = a + stride, a + 2 * stride, a + 3 * stride
     b1, b2, b3 = b + stride, b + 2 * stride, b + 3 * stride
     c00 = c01 = c02 = c03 = c10 = c11 = c12 = c13 = splat(0.0)
@@ -77,6 +83,7 @@ dots_4x4 = _dots_4x4_at_once if has_wide_registers() else _dots_4x4_by_quarters
 
 @inlined
 def _store_four(out: Lanes, stride: int, values: Any) -> None:
+    """out[i * stride] = values[i], for i < 4."""
     out[0], out[stride], out[2 * stride], out[3 * stride] = values
 
 
@@ -92,6 +99,7 @@ def _span(column: int, count: int, inner: int, shape: int) -> Any:
 def _product(
     out: Lanes, a: Lanes, b: Lanes, rows: int, columns: int, inner: int, shape: int
 ) -> None:
+    """`multiply`, for a b whose `shape` is FULL, LOWER or UPPER."""
     if rows == 2 and columns == 2 and inner == 2:
         # The commonest block, and too small to pay for any loop.
         a0, a1, a2, a3, b0, b1, b2, b3 = a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]
@@ -137,6 +145,7 @@ def multiply_triangular(out: Lanes, a: Lanes, b: Lanes, order: int, is_upper: bo
 
 @helper
 def transpose(out: Lanes, source: Lanes, order: int) -> None:
+    """The full out = source'."""
     for i in range(order):
         for j in range(order):
             out[i * order + j] = source[j * order + i]
@@ -144,7 +153,7 @@ def transpose(out: Lanes, source: Lanes, order: int) -> None:
 
 @helper
 def unpack(out: Lanes, packed: Lanes, order: int, diagonal: float, off_diagonal: float) -> None:
-    """The full symmetric matrix, with its diagonal and its other entries scaled."""
+    """The full symmetric out = packed, with each entry times `diagonal` or `off_diagonal`."""
     for i in range(order):
         for j in range(i):
             out[i * order + j] = out[j * order + i] = off_diagonal * packed[j]
@@ -154,7 +163,7 @@ def unpack(out: Lanes, packed: Lanes, order: int, diagonal: float, off_diagonal:
 
 @helper
 def add_folded(packed: Lanes, full: Lanes, order: int, factor: float) -> None:
-    """Add factor times the symmetric part of `full`, with its off-diagonal entries doubled."""
+    """packed += factor (full + full') / 2, with its off-diagonal entries doubled."""
     for i in range(order):
         for j in range(i):
             packed[j] += factor * (full[i * order + j] + full[j * order + i])
@@ -199,7 +208,7 @@ def inverse_factor(out: Lanes, packed: Lanes, work: Lanes, order: int) -> None:
 
 @helper
 def triangular_square(out: Lanes, upper: Lanes, order: int) -> None:
-    """The full RR' of an upper triangular R."""
+    """The full out = RR', for a full upper triangular R."""
     for i in range(order):
         for j in range(i + 1):
             entry = dot(upper + (i * order + i), upper + (j * order + i), order - i)

@@ -1,7 +1,11 @@
-"""The diagonal cone on one tile. Each side has z ds + s dz = t.
+"""The diagonal cone on one tile, linearised entry by entry as z ds + s dz = t.
 
 A row keeps a node of its own in the Newton matrix, with -s/z on the diagonal. A bound has the one
 entry a = values[sources[i]], on variables[i], and is eliminated at once.
+
+Vectors and index lists have `count` entries. The exceptions are `matrix` and `inverse`, which are
+addressed by `targets`, and a bound's `right` and `solution`, which have an entry for each node.
+`mixture` holds the multiples of the volumetric and of the logarithmic barrier.
 """
 
 from .compiler import inlined
@@ -29,6 +33,7 @@ LOWEST_PRODUCT, HIGHEST_PRODUCT = 0.3, 3.0
 def _target(
     kind: int, goal: Reals, weight: Lanes, s: Vector, z: Vector, ds: Vector, dz: Vector
 ) -> Vector:
+    """One entry of t, for a `kind` and `goal` of `targets.py` and the direction so far."""
     if kind == PREDICT:
         return -s * z
     if kind == CORRECT:
@@ -43,6 +48,7 @@ def _target(
 
 @kernel
 def assemble_rows(count: int, targets: Ints, s: Lanes, z: Lanes, matrix: Lanes) -> None:
+    """matrix[targets] = -s/z."""
     for i in range(count):
         matrix[targets[i]] = -s[i] / z[i]
 
@@ -57,6 +63,7 @@ def assemble_bounds(
     z: Lanes,
     matrix: Lanes,
 ) -> None:
+    """matrix[targets] += a^2 z/s."""
     for i in range(count):
         a = values[sources[i]]
         matrix[targets[i]] += a * a * z[i] / s[i]
@@ -77,7 +84,7 @@ def right_side_rows(
     new_dz: Lanes,
     right: Lanes,
 ) -> None:
-    """right = t/z - residual; the new direction takes the part that needs no solve."""
+    """right = t/z - residual, new_ds = ds + t/z, and new_dz = dz."""
     for i in range(count):
         change = _target(kind, goal, weights + i, s[i], z[i], ds[i], dz[i]) / z[i]
         right[i] = change - residual[i]
@@ -102,7 +109,8 @@ def right_side_bounds(
     new_dz: Lanes,
     right: Lanes,
 ) -> None:
-    """right[variable] += a (t - z residual) / s, which the new dz takes too."""
+    """With c = (t - z residual)/s: right[variables] += a c, new_dz = dz + c, and
+    new_ds = ds + residual."""
     for i in range(count):
         target = _target(kind, goal, weights + i, s[i], z[i], ds[i], dz[i])
         change = (target - z[i] * residual[i]) / s[i]
@@ -112,7 +120,7 @@ def right_side_bounds(
 
 @kernel
 def substitute_rows(count: int, s: Lanes, z: Lanes, solution: Lanes, ds: Lanes, dz: Lanes) -> None:
-    """A row's node holds minus the change of its dual."""
+    """ds += (s/z) solution, and dz -= solution: a row's node holds minus the change of its dual."""
     for i in range(count):
         ds[i] += s[i] / z[i] * solution[i]
         dz[i] -= solution[i]
@@ -130,6 +138,7 @@ def substitute_bounds(
     ds: Lanes,
     dz: Lanes,
 ) -> None:
+    """With c = a solution[variables]: ds += c, and dz -= (z/s) c."""
     for i in range(count):
         change = values[sources[i]] * solution[variables[i]]
         ds[i] += change
@@ -138,7 +147,7 @@ def substitute_bounds(
 
 @kernel
 def max_step(count: int, point: Lanes, direction: Lanes, ratio: Reals) -> None:
-    """Raise ratio[0] until ratio[0] * point + direction >= 0."""
+    """Raise ratio[0], one over the step length, until ratio[0] * point + direction >= 0."""
     largest = ratio[0]
     for i in range(count):
         # Few entries set a record, so few are divided.
@@ -169,7 +178,7 @@ def count_crossings(
 
 @kernel
 def advance(count: int, length: Reals, kept: Reals, direction: Lanes, point: Lanes) -> None:
-    """Add length[0] times the direction, but leave each entry at least kept[0] of its value."""
+    """point = max(point + length[0] direction, kept[0] point)."""
     step, share = length[0], kept[0]
     for i in range(count):
         point[i] = max(share * point[i], point[i] + step * direction[i])
@@ -177,12 +186,14 @@ def advance(count: int, length: Reals, kept: Reals, direction: Lanes, point: Lan
 
 @kernel
 def reciprocal(count: int, mu: Reals, s: Lanes, out: Lanes) -> None:
+    """out = mu[0] / s."""
     for i in range(count):
         out[i] = mu[0] / s[i]
 
 
 @inlined
 def _weight(leverage: Vector, mixture: Reals) -> Vector:
+    """mixture[0] leverage + mixture[1], with the leverage score clipped to [0, 1]."""
     return mixture[0] * min(max(leverage, splat(0.0)), splat(1.0)) + mixture[1]
 
 
@@ -190,7 +201,7 @@ def _weight(leverage: Vector, mixture: Reals) -> Vector:
 def weigh_rows(
     count: int, targets: Ints, mixture: Reals, s: Lanes, z: Lanes, inverse: Lanes, weights: Lanes
 ) -> None:
-    """A row's leverage score is 1 + (s/z) times its node's entry of the inverse."""
+    """weights = `_weight` of the leverage scores 1 + (s/z) inverse[targets]."""
     for i in range(count):
         weights[i] = _weight(1.0 + s[i] / z[i] * inverse[targets[i]], mixture)
 
@@ -207,7 +218,7 @@ def weigh_bounds(
     inverse: Lanes,
     weights: Lanes,
 ) -> None:
-    """A bound's leverage score is a^2 (z/s) times its variable's entry of the inverse."""
+    """weights = `_weight` of the leverage scores a^2 (z/s) inverse[targets]."""
     for i in range(count):
         a = values[sources[i]]
         weights[i] = _weight(a * a * z[i] / s[i] * inverse[targets[i]], mixture)

@@ -1,6 +1,6 @@
-"""The exact barrier oracles of the diagonal cone. Every matrix is a vector of `size` entries.
+"""The exact barrier oracles of the diagonal cone: those of `exact_semidefinite`, entry by entry.
 
-Rows are `stride` apart; `units` rows are the basis U; `mixture` is (a, b). See `frames`.
+Every matrix is a vector of `size` entries, and so is `work`. The other shapes are the same.
 """
 
 from .dense import dot
@@ -30,7 +30,7 @@ def scale(
 
 @kernel
 def weigh(size: int, units: int, stride: int, mixture: Reals, basis: Lanes, weight: Lanes) -> None:
-    """weight = a sigma + b, with sigma the leverage scores."""
+    """weight = a sigma + b, with the leverage scores sigma = sum U_k^2."""
     for e in range(size):
         leverage = splat(0.0)
         for k in range(units):
@@ -82,7 +82,7 @@ def dual(
     out: Lanes,
     work: Lanes,
 ) -> None:
-    """As `exact_semidefinite.dual`, entry by entry."""
+    """out = multiplier[0] weight / s, carried along `change` as in `exact_semidefinite.dual`."""
     for e in range(size):
         linear = weight[e] - image[e]
         square = 0.25 * mixture[1] * change[e] * change[e]

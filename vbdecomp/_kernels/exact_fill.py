@@ -13,6 +13,8 @@ from .ordering import DEFERRED, ELIMINATED, READY, WAITING
 
 @intrinsic
 def _lowest_bit(context: Any, word: Any) -> Any:
+    """The position of the lowest bit that is set."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], ir.IntType(1)(0))
 

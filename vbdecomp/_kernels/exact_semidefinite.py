@@ -1,7 +1,8 @@
-"""The exact barrier oracles of the semidefinite cone. Matrices are full, of order n.
+"""The exact barrier oracles of the semidefinite cone, in the frame that `frames` describes.
 
-Rows are `stride` apart; `units` rows are the basis U; `mixture` is (a, b). See `frames`.
-`work` has room for four matrices.
+Matrices are full, (n, n), and `work` has room for four. `rows` and `images` hold `count` of them,
+and `basis` (U) and `turns` hold `units`, all `stride` apart. `overlaps` is (count, units, units),
+and `pivots` is (n,). `mixture` is (a, b) of the barrier a V + b F.
 """
 
 from .compiler import helper
@@ -38,6 +39,7 @@ def _congruence(matrix: Lanes, by: Lanes, factor: float, work: Lanes, n: int) ->
 
 @helper
 def _pack(packed: Lanes, full: Lanes, n: int) -> None:
+    """packed (n (n + 1) / 2,) = the lower triangle of full."""
     for i in range(n):
         for j in range(i + 1):
             packed[i * (i + 1) // 2 + j] = full[i * n + j]

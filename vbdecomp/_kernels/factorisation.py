@@ -41,7 +41,7 @@ class Factorisation:
         ]
 
     def factor(self) -> list[Step]:
-        """Eliminate all but the trailing nodes, whose Schur complement is left in the corner."""
+        """Eliminate all but the trailing nodes, whose Schur complement is left after the factor."""
         plan = self.analysis
         common = self.matrix, self._floors, self._noise, self._met
         return [
@@ -51,6 +51,7 @@ class Factorisation:
         ]
 
     def forward(self, factor: Buffer, x: Buffer) -> list[Step]:
+        """x = L^-1 x, which leaves the reduced right-hand side at the trailing nodes."""
         plan = self.analysis
         return [
             ldl.forward_leaves(plan.leaf_count, *plan.leaves[:4], self._values, factor, x),
@@ -58,6 +59,7 @@ class Factorisation:
         ]
 
     def backward(self, factor: Buffer, x: Buffer) -> list[Step]:
+        """x = L^-T D^-1 x, given the solution at the trailing nodes."""
         plan = self.analysis
         return [
             ldl.backward_panels(plan.panel_count, *plan.panels[:4], factor, x, self._work),

@@ -1,10 +1,14 @@
 """Exact barrier derivatives and the subproblem (12), in kernels that know no cone.
 
-A direction is a row of `length` numbers: every cone's entries, side by side, such that the dot
+A direction is a row of `length` numbers: every cone's entries, one after another, such that the dot
 product of two rows is their trace inner product. A stage has `own` directions, then `linked` ones
 for the first stage. Once the cones have scaled them, the own rows are replaced by an orthonormal
 basis U and the linked rows by their parts orthogonal to it. In that frame the Hessian over U stays
-well conditioned however near the boundary is. Triangles are packed, with reciprocal diagonals.
+well conditioned however near the boundary is.
+
+With count = own + linked, `rows` and `images` are (count, length), `gradient` is (count,), and
+`hessian` is packed, of order count. `triangle` and `factor` are packed, of order own, with
+reciprocal diagonals. `shadows` and `response` are (linked, own). Costs and steps are (own,).
 """
 
 from .compiler import helper
@@ -15,6 +19,7 @@ from .sweep import kernel
 
 @helper
 def _add_multiple(out: Lanes, factors: Lanes, row: Lanes, length: int, sign: float) -> None:
+    """out (length,) += sign factors[0] row."""
     factor = sign * factors[0]
     for e in range(length):
         out[e] += factor * row[e]
@@ -22,7 +27,7 @@ def _add_multiple(out: Lanes, factors: Lanes, row: Lanes, length: int, sign: flo
 
 @helper
 def _forward(triangle: Lanes, values: Lanes, order: int) -> None:
-    """values = L^-1 values."""
+    """values (order,) = L^-1 values, for the triangle L."""
     for i in range(order):
         values[i] = (values[i] - dot(triangle, values, i)) * triangle[i]
         triangle += i + 1
@@ -30,7 +35,7 @@ def _forward(triangle: Lanes, values: Lanes, order: int) -> None:
 
 @helper
 def _backward(triangle: Lanes, values: Lanes, order: int) -> None:
-    """values = L^-T values."""
+    """values (order,) = L^-T values, for the triangle L."""
     for i in range(order - 1, -1, -1):
         row = triangle + i * (i + 1) // 2
         values[i] *= row[i]
@@ -39,6 +44,7 @@ def _backward(triangle: Lanes, values: Lanes, order: int) -> None:
 
 @kernel
 def copy(count: int, source: Lanes, out: Lanes) -> None:
+    """out (count,) = source."""
     for i in range(count):
         out[i] = source[i]
 
@@ -123,7 +129,11 @@ def own_newton_step(
     factor: Lanes,
     step: Lanes,
 ) -> None:
-    """The Newton step, over U, of ``cost_factor[0] cost'x + barrier``."""
+    """The Newton step, over U, of ``cost_factor[0] cost'x + barrier``.
+
+    framed_cost = cost_factor[0] triangle^-1 cost, and step = -Vxx^-1 (framed_cost + gradient),
+    where Vxx = factor factor' is the own block of `hessian`.
+    """
     for k in range(own):
         framed_cost[k] = cost_factor[0] * cost[k]
     _forward(triangle, framed_cost, own)
@@ -138,8 +148,11 @@ def own_newton_step(
 def take_damped_step(
     own: int, damping: Reals, triangle: Lanes, step: Lanes, values: Lanes, size: Lanes
 ) -> None:
-    """Move by step / (1 + damping |step|). |step| bounds the scaled slack's change, so for a
-    damping of at least one the point stays inside its cone."""
+    """size[0] = |step|, and values (own,) += triangle^-T step / (1 + damping[0] |step|).
+
+    |step| bounds the scaled slack's change, so for a damping of at least one the point stays inside
+    its cone. `step` is overwritten.
+    """
     size[0] = sqrt(dot(step, step, own))
     length = 1.0 / (1.0 + damping[0] * size[0])
     _backward(triangle, step, own)
@@ -193,7 +206,11 @@ def respond(
     coefficients: Lanes,
     change: Lanes,
 ) -> None:
-    """The change in x that keeps it optimal as y moves, and the slack's change over the rows."""
+    """The change in x that keeps it optimal as y changes by move (linked,).
+
+    With c = step - response' move: the slack changes by coefficients (count,) = (c, move) times the
+    rows, and x by change (own,) = triangle^-T (c - shadows' move).
+    """
     for k in range(own):
         coefficient, shadow = step[k], splat(0.0)
         for i in range(linked):
@@ -208,7 +225,10 @@ def respond(
 
 @kernel
 def cancel_opposites(count: int, lower: Ints, upper: Ints, duals: Lanes) -> None:
-    """Leave the two sides of a range with the one net multiplier that a result reports."""
+    """Subtract their minimum from duals[lower] and duals[upper], for `count` ranges.
+
+    That leaves each with the one net multiplier that a result reports.
+    """
     for i in range(count):
         common = min(duals[lower[i]], duals[upper[i]])
         duals[lower[i]] -= common

@@ -155,7 +155,7 @@ def _pair_where_above(builder: Any, a: Pair, b: Pair, chosen: Pair, otherwise: P
     return double_double.select(builder, is_above, chosen, otherwise)
 
 
-# One instruction on x86. Where either side is NaN, the second is returned.
+# One instruction on x86. Where either operand is NaN, the second is returned.
 def _larger(where_above: Emitter) -> Emitter:
     return lambda builder, a, b: where_above(builder, a, b, a, b)
 

@@ -1,8 +1,11 @@
 """Sparse LDL' of a quasi-definite matrix with static pivots, on one tile.
 
-`symbolic.py` describes the storage and the index lists. Diagonal slots end up holding the
-reciprocals of the pivots. A pivot takes the sign of its node's `floors`: positive for variables,
-negative for rows. It grows by that floor, and by noise[0] times the terms that met in it.
+`symbolic.py` describes the storage `matrix`, and the index lists of the `count` leaves or panels.
+`x`, `floors` and `met` have an entry for each node, and `own` is room for PANEL_WIDTH entries.
+
+Diagonal slots end up holding the reciprocals of the pivots. A pivot takes the sign of its node's
+`floors`: positive for variables, negative for rows. It grows by that floor, and by noise[0] times
+the terms that met in it.
 """
 
 from typing import Any
@@ -18,12 +21,14 @@ AHEAD = 64
 
 @inlined
 def _reciprocal(pivot: Vector, floor: float, met: Vector, noise: Reals) -> Vector:
+    """sign(floor) / (|pivot| + |floor| + noise[0] met)."""
     # What is left after cancellation is rounding noise, in proportion to the terms that met.
     return (1.0 if floor > 0 else -1.0) / (abs(pivot) + (abs(floor) + noise[0] * met))
 
 
 @inlined
 def _row_start(row: int, width: int) -> int:
+    """Where a row starts within a panel of this width."""
     inside = min(row, width)
     return inside * (inside + 1) // 2 + (row - inside) * width
 
@@ -32,6 +37,7 @@ def _row_start(row: int, width: int) -> int:
 def load_entries(
     count: int, sources: Ints, targets: Ints, values: LanesOrReals, matrix: Lanes
 ) -> None:
+    """matrix[targets] = values[sources], for `count` entries."""
     for i in range(count):
         matrix[targets[i]] = values[sources[i]]
 
@@ -50,7 +56,10 @@ def factor_leaves(
     noise: Reals,
     met: Lanes,
 ) -> None:
-    """Eliminate the leaves; met[node] gathers the sizes of the updates to each diagonal."""
+    """Eliminate each leaf, of pivot d and entries a: matrix[others, others] -= a a' / d.
+
+    met[node] gathers the sizes of the updates to each diagonal.
+    """
     for leaf in range(count):
         reciprocal = _reciprocal(matrix[leaf], floors[nodes[leaf]], splat(0.0), noise)
         matrix[leaf] = reciprocal
@@ -68,6 +77,7 @@ def factor_leaves(
 
 @inlined
 def _subtract_four(column: Lanes, rows: Ints, values: Any) -> None:
+    """column[rows[i]] -= values[i], for i < 4."""
     r0, r1, r2, r3 = rows[0], rows[1], rows[2], rows[3]
     column[r0] -= values[0]
     column[r1] -= values[1]
@@ -123,7 +133,10 @@ def factor_panels(
     met: Lanes,
     unscaled: Lanes,
 ) -> None:
-    """Eliminate the panels, right-looking. `unscaled` is room for one panel of L D."""
+    """Eliminate the panels, right-looking: each becomes its L and D, and the rest loses L D L'.
+
+    `unscaled` is room for one panel of L D.
+    """
     for p in range(count):
         width, first, panel = widths[p], start[p], matrix + base[p]
         below = first + width
@@ -221,7 +234,7 @@ def forward_panels(
     x: Lanes,
     own: Lanes,
 ) -> None:
-    """The panels' part of x = L^-1 x; trailing nodes are left with the reduced right side."""
+    """The panels' part of x = L^-1 x; trailing nodes are left with the reduced right-hand side."""
     for p in range(count):
         width, first, row = widths[p], start[p], matrix + base[p]
         if width == 1:
@@ -299,8 +312,8 @@ def invert_panels(
 ) -> None:
     """Overwrite the panels with the same entries of the inverse Z (Takahashi's recurrence).
 
-    Z[i, c] = [i == c] / d[c] - sum over k > c of Z[i, k] L[k, c]. The corner must already hold
-    its part of Z. `work` is room for (PANEL_WIDTH + 4) times the tallest panel.
+    Z[i, c] = [i == c] / d[c] - sum over k > c of Z[i, k] L[k, c]. The Schur complement's place must
+    already hold its part of Z. `work` is room for (PANEL_WIDTH + 4) times the tallest panel.
     """
     for p in range(count - 1, -1, -1):
         width, panel = widths[p], matrix + base[p]
@@ -345,7 +358,7 @@ def invert_panels(
 def invert_leaves(
     count: int, start: Ints, sources: Ints, targets: Ints, values: LanesOrReals, matrix: Lanes
 ) -> None:
-    """Overwrite the leaves' pivots with the diagonal of the inverse, after `invert_panels`."""
+    """After `invert_panels`: each leaf's 1/d becomes Z's diagonal entry, 1/d + a'Z a / d^2."""
     for leaf in range(count):
         first, form = start[leaf], splat(0.0)
         for a in range(first, start[leaf + 1]):

@@ -1,4 +1,8 @@
-"""Fill-reducing order and symbolic factorisation of a symmetric pattern."""
+"""Fill-reducing order and symbolic factorisation of a symmetric pattern.
+
+Node i has the neighbours[start[i]:start[i+1]]. `role`, `parent` and `position` have an entry for
+each node.
+"""
 
 from typing import Any
 

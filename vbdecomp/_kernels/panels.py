@@ -14,6 +14,7 @@ PANEL_COST, ENTRY_COST, SCATTER_COST = 100.0, 70.0, 6.0
 
 @helper
 def _cost(width: int, height: int) -> float:
+    """The cost of a panel of `width` columns with `height` rows below them, in multiplications."""
     entries = width * (width + 1) / 2 + width * height
     return PANEL_COST + ENTRY_COST * entries + (SCATTER_COST + width) * height * (height + 1) / 2
 
@@ -23,6 +24,7 @@ def merge_columns(parent: Any, counts: Any, children: Any, pivots: int) -> Any:
     """For each column: the last of its panel, its level among panels, and the most rows below it
     or any descendant.
 
+    `parent` is the elimination tree and `counts` the rows below the diagonal, both by column.
     `children` lists the columns that may join their parent: by parent, the tallest first. Trailing
     columns, from `pivots` on, join only where that stores no zero.
     """

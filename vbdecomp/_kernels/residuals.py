@@ -54,7 +54,7 @@ SUM, MAX = positions(Sums), positions(Maxima)
 
 @kernel
 def negated_sum(count: int, b: Lanes, s: Lanes, out: Lanes) -> None:
-    """out = -b - s."""
+    """out (count,) = -b - s."""
     for i in range(count):
         out[i] = -b[i] - s[i]
 
@@ -71,7 +71,7 @@ def add_columns(
     primal: Lanes,
     dual: Lanes,
 ) -> None:
-    """primal += A x, and dual = A'z - cost."""
+    """primal += A x, and dual (count,) = A'z - cost, for `count` columns of A."""
     for j in range(count):
         variable, total = x[j], -cost[j]
         for e in range(start[j], start[j + 1]):

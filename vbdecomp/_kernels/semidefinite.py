@@ -1,12 +1,14 @@
 """The semidefinite cone on one tile, linearised as dZ + sym(Z dS S^-1) = T (the HKM direction).
 
-S and the weights are packed lower triangles. Z is packed with its off-diagonal entries doubled,
-so that trace(SZ) is a plain dot product.
+S = LL', its changes and the weights are packed lower triangles, with order*(order+1)/2 entries.
+Z and its changes have their off-diagonal entries doubled, so that trace(SZ) is a plain dot product.
+Full matrices are (order, order), and `work` is room for WORK_MATRICES of them.
 
-`columns` has five integers for each variable: its node, its first and last entry of `values`, and
-the start and the size of its support (the rows of F that are not empty) in `supports`. `entries`
-has three for each entry: its packed position, and its row and column within the support.
-`work` is room for WORK_MATRICES full matrices.
+Each of `count` variables has a matrix F. `columns` (count, 5) holds its node, the start and the end
+of its `values`, and the start and the size of its support (the rows of F that are not empty) in
+`supports`. `entries` has three integers for each value: its packed position, and its row and column
+within the support. `targets` is a packed triangle of order `count`, of addresses in `matrix`.
+`right` and `solution` have an entry for each node.
 """
 
 from typing import Any
@@ -34,13 +36,14 @@ STEP_PRECISION, FULL_STEP_PRECISION = 1.03, 1.004
 
 @inlined
 def _clear(out: Lanes, count: int) -> None:
+    """out (count,) = 0."""
     for i in range(count):
         out[i] = 0.0
 
 
 @helper
 def _invert(inverse: Lanes, root: Lanes, s: Lanes, order: int) -> None:
-    """inverse = S^-1 = root root'."""
+    """The full inverse = S^-1 = root root', with root = L^-T."""
     inverse_factor(root, s, inverse, order)
     triangular_square(inverse, root, order)
 
@@ -54,7 +57,7 @@ def _roots(upper: Lanes, lower: Lanes, s: Lanes, order: int) -> None:
 
 @helper
 def _coefficient(out: Lanes, column: Ints, entries: Ints, values: LanesOrReals) -> None:
-    """One variable's matrix, on its support."""
+    """out (size, size) = one variable's F, on its support."""
     size = column[4]
     if column[2] - column[1] < size * (size + 1) // 2:
         _clear(out, size * size)
@@ -65,7 +68,7 @@ def _coefficient(out: Lanes, column: Ints, entries: Ints, values: LanesOrReals) 
 
 @helper
 def _on_support(out: Lanes, full: Lanes, order: int, support: Ints, size: int) -> Lanes:
-    """The (order, size) matrix of these columns."""
+    """full[:, support], of shape (order, size): in `out`, unless it is all of `full`."""
     if size == order:
         return full
     for i in range(order):
@@ -96,6 +99,7 @@ def _are_dense(columns: Ints, size: int) -> bool:
 
 @inlined
 def _four_dots(values: LanesOrReals, starts: Any, other: Lanes, size: int) -> Any:
+    """For each of four starts, values[start : start + size] times other (size,)."""
     a, b, c, d = values + starts[0], values + starts[1], values + starts[2], values + starts[3]
     c0 = c1 = c2 = c3 = splat(0.0)
     for k in range(size):
@@ -108,6 +112,7 @@ def _four_dots(values: LanesOrReals, starts: Any, other: Lanes, size: int) -> An
 def _add_multiple(
     packed: Lanes, factor: Vector, column: Ints, entries: Ints, values: LanesOrReals
 ) -> None:
+    """packed += factor F, for one variable's F."""
     for e in range(column[1], column[2]):
         packed[entries[3 * e]] += factor * values[e]
 
@@ -264,6 +269,8 @@ def substitute(
 def _is_inside(
     multiple: float, point: Lanes, direction: Lanes, order: int, off_diagonal: float, work: Lanes
 ) -> bool:
+    """Whether multiple * point + direction is positive definite in every lane, once its
+    off-diagonal entries are multiplied by `off_diagonal`."""
     at = 0
     for i in range(order):
         for j in range(i + 1):
@@ -276,7 +283,8 @@ def _is_inside(
 def max_step(
     order: int, doubled: int, point: Lanes, direction: Lanes, ratio: Reals, work: Lanes
 ) -> None:
-    """Raise ratio[0] until ratio[0] * point + direction is positive definite.
+    """Raise ratio[0], one over the step length, until ratio[0] * point + direction is positive
+    definite. With `doubled`, they are packed as Z is.
 
     Most tiles pass at once, so a Cholesky test with bisection beats an eigenvalue.
     """

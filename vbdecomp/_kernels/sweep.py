@@ -209,6 +209,11 @@ def _claim(context: Any, counter: Any) -> Any:
 def _run_tiles(
     calls: Any, words: Any, lines: Any, start: int, stop: int, tiles: int, chunks: int, worker: int
 ) -> None:
+    """Make the calls on each of the tiles start:stop, with the arrays of `_tables`.
+
+    `calls` (steps, 2) holds addresses and numbers of arguments, `words` (4, arguments) their values
+    and strides, and `lines` (n, 2) the addresses to prefetch and their strides.
+    """
     arguments = np.empty(words.shape[1], np.int64)
     chunk_end, lines_per_step = 0, len(lines) // len(calls) + 1
     for tile in range(start, stop):
@@ -242,7 +247,10 @@ def _run_chunks(
     claimed: Any,
     worker: int,
 ) -> None:
-    """Workers claim chunks as they go, so a slow core does not hold up the others."""
+    """`_run_tiles` on each chunk that this worker claims; claimed[0] counts those taken by any.
+
+    Workers claim chunks as they go, so a slow core does not hold up the others.
+    """
     turn = _claim(claimed)
     while turn < chunks:
         chunk = chunks - 1 - turn if backwards else turn
@@ -262,5 +270,6 @@ def _run_parallel(
     claimed: Any,
     workers: int,
 ) -> None:
+    """`_run_chunks` on each of `workers` threads."""
     for worker in prange(workers):
         _run_chunks(calls, words, lines, tiles, chunks, backwards, claimed, np.int64(worker))

@@ -1,9 +1,9 @@
 """Analyse a quasi-definite pattern once: pivot order, storage and the kernels' index lists.
 
-Storage is [pivots of leaves | panels | corner]. A leaf is a short column that nothing updates:
-its entries are the problem's own, so only its pivot is stored. A panel is a few columns that
-are given one pattern: a packed lower triangle, then the rows below it. The corner belongs to
-the trailing nodes, which are updated but not eliminated.
+Storage is [pivots of leaves | panels | Schur complement]. A leaf is a short column that nothing
+updates: its entries are the problem's own, so only its pivot is stored. A panel is a few columns
+that are given one pattern: a packed lower triangle, then the rows below it. The Schur complement is
+over the trailing nodes, which are updated but not eliminated.
 """
 
 from typing import Any, NamedTuple
@@ -115,7 +115,7 @@ def best_elimination(pattern: Pattern, graph: sp.csr_array) -> Elimination:
     """The cheapest of the orders by degree, by estimated fill and, if small, by exact fill."""
     role = np.where(pattern.trailing, DEFERRED, np.where(pattern.waiting, WAITING, READY))
     kept = np.flatnonzero(pattern.trailing)
-    # Sparse trailing nodes first, so that their share of the corner stays sparse.
+    # Sparse trailing nodes first, so that their share of the Schur complement stays sparse.
     kept = kept[np.argsort(np.diff(graph.indptr)[kept], kind="stable")]
     pivots = len(role) - len(kept)
 

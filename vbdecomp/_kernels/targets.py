@@ -1,6 +1,6 @@
 """What one solve adds to a direction (ds, dz). Each cone's kernels know all four.
 
-They read their numbers from `goal`: (mu, primal step, dual step).
+They read their numbers from `goal`: (mu, primal step length, dual step length).
 """
 
 # Cancel the product of s and z: the affine direction.

@@ -133,6 +133,7 @@ def _read_only(table: NDArray[np.float64]) -> NDArray[np.float64]:
 
 @compiled
 def _write_tiles(table: Any, columns: Any, factors: Any, entries: Any, tiles: Any) -> None:
+    """tiles[tile, entries, lane] = factors * table[scenario, columns], for each tile and lane."""
     for tile in range(len(tiles)):
         for i in range(len(columns)):
             column, factor, entry = columns[i], factors[i], entries[i]
@@ -143,6 +144,7 @@ def _write_tiles(table: Any, columns: Any, factors: Any, entries: Any, tiles: An
 
 @compiled
 def _read_tiles(tiles: Any, entries: Any, factors: Any, columns: Any, table: Any) -> None:
+    """table[scenario, columns] += factors * tiles[tile, entries, lane], for each scenario."""
     for tile in range(len(tiles)):
         for i in range(len(entries)):
             column, factor, entry = columns[i], factors[i], entries[i]
@@ -160,6 +162,7 @@ def column_summary(table: NDArray[np.float64]) -> NDArray[np.float64]:
 
 @compiled
 def _summarise(table: Any, summary: Any) -> None:
+    """Fold each row of table (K, n) into summary (3, n): by min, max and sum of magnitudes."""
     for k in range(table.shape[0]):
         for j in range(table.shape[1]):
             value = table[k, j]

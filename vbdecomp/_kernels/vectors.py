@@ -1,4 +1,7 @@
-"""Elementwise kernels on one tile's vectors, and the ways in and out of the lanes."""
+"""Elementwise kernels on one tile's vectors, and the ways in and out of the lanes.
+
+Vectors and index lists have `count` entries. A vector that a list indexes may have any length.
+"""
 
 from .lanes import Ints, Lanes, Reals, Totals, add_lanes_to, prefetch, splat, spread
 from .sweep import kernel
@@ -6,6 +9,7 @@ from .sweep import kernel
 
 @kernel
 def clear(count: int, out: Lanes) -> None:
+    """out = 0."""
     for i in range(count):
         out[i] = 0.0
 
@@ -43,6 +47,7 @@ def fetch(count: int, source: Lanes) -> None:
 
 @kernel
 def add(count: int, a: Lanes, b: Lanes, out: Lanes) -> None:
+    """out = a + b."""
     for i in range(count):
         out[i] = a[i] + b[i]
 
@@ -103,7 +108,10 @@ def accumulate_dot(count: int, weight: Lanes, a: Lanes, b: Lanes, total: Totals)
 def accumulate_products(
     count: int, weight: Lanes, s: Lanes, z: Lanes, ds: Lanes, dz: Lanes, totals: Totals
 ) -> None:
-    """totals += weighted (ds'z, s'dz, ds'dz): with s'z they give the gap after any step."""
+    """totals (3,) += the sum over lanes of weight[0] * (ds'z, s'dz, ds'dz).
+
+    With s'z they give the gap at any step lengths.
+    """
     primal, dual, both = splat(0.0), splat(0.0), splat(0.0)
     for i in range(count):
         primal += ds[i] * z[i]
