@@ -1,0 +1,306 @@
+"""Every cone, through the `Cone` interface, against a naive barrier in NumPy.
+
+A new cone needs one entry in CASES.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import vbdecomp as vb
+from tests.support.cone_bench import SCENARIOS, ConeBench
+from vbdecomp._cones.product import CONES
+from vbdecomp._kernels.targets import CORRECT, PREDICT, RECENTRE, REFINE
+from vbdecomp._model.shapes import Diagonal, Semidefinite, Zero
+
+OWN, LINKS, MU = 7, 2, 0.3
+MIXTURES = {"logarithmic": (0.0, 1.0), "hybrid": (1.7, 0.4)}
+
+
+class LogDet:
+    """The barrier -log det S of the LMI S = sum s_i basis_i, whose duals are z_i = <basis_i, Z>.
+
+    It takes tables of scenarios. `value` and `hessian` take complex ones too, for `gradient_of`.
+    """
+
+    def __init__(self, basis):
+        self.basis = basis
+
+    def matrix(self, s):
+        return np.tensordot(s, self.basis, 1)
+
+    def _dual_matrix(self, z):
+        return self.matrix(z / (self.basis**2).sum(axis=(1, 2)))
+
+    def eigenvalues(self, point, is_dual=False):
+        return np.linalg.eigvalsh(self._dual_matrix(point) if is_dual else self.matrix(point))
+
+    def value(self, s):
+        return -np.log(np.linalg.det(self.matrix(s)))
+
+    def hessian(self, s):
+        scaled = np.linalg.inv(self.matrix(s))[:, None] @ self.basis
+        return np.einsum("kiab,kjba->kij", scaled, scaled)
+
+    def scaling(self, s, z):
+        """W of the linearised dz + W ds = target."""
+        left, right = self._dual_matrix(z), np.linalg.inv(self.matrix(s))
+        return np.einsum("kiab,kjba->kij", self.basis @ left[:, None], self.basis @ right[:, None])
+
+    def second_order(self, s, z, ds, dz):
+        """What the corrector takes from its target."""
+        return times(self.scaling(s, dz), ds)
+
+
+def equations(rng, draws):
+    table = rng.standard_normal((*draws, 3, OWN + LINKS))
+    return vb.Linear(table[..., :OWN], technology=table[..., OWN:], lower=1, upper=1)
+
+
+def inequalities(rng, draws):
+    table = rng.standard_normal((*draws, 9, OWN + LINKS))
+    # Rows of one entry become bounds; here two share a variable.
+    table[..., :3, :] *= np.eye(OWN + LINKS)[[4, 1, 4]]
+    upper = np.r_[np.full(8, np.inf), 1]
+    return vb.Linear(table[..., :OWN], technology=table[..., OWN:], lower=-1, upper=upper)
+
+
+def lmi(rng, draws):
+    table = rng.standard_normal((*draws, OWN + LINKS, 5, 5))
+    # Sparse and dense coefficients take different ways through the kernels.
+    table[..., :2, :, :] *= [np.eye(5, k=4), np.diag([0, 1, 0, 1, 0]) + np.eye(5, k=3)]
+    table += table.swapaxes(-1, -2)
+    return vb.LMI(table[..., :OWN, :, :], np.eye(5), technology=table[..., OWN:, :, :])
+
+
+def diagonal_matrices(order):
+    return LogDet(np.array([np.diag(row) for row in np.eye(order)]))
+
+
+def symmetric_matrices(order):
+    units = np.eye(order**2).reshape(order, order, order, order)[np.tril_indices(order)]
+    return LogDet(np.maximum(units, units.swapaxes(1, 2)))
+
+
+class Case(NamedTuple):
+    """A sample constraint, with `draws` as its leading shape; and from the cone's order, a naive
+    barrier with the methods of `LogDet`, unless the cone has no interior."""
+
+    constraint: Callable
+    barrier: Callable | None
+
+
+CASES = {
+    Zero: Case(equations, None),
+    Diagonal: Case(inequalities, diagonal_matrices),
+    Semidefinite: Case(lmi, symmetric_matrices),
+}
+
+
+def times(matrices, vectors):
+    return np.einsum("kij,kj->ki", matrices, vectors)
+
+
+def dot(a, b):
+    return (a * b).sum(axis=-1)
+
+
+def gradient_of(function, s):
+    """By complex steps, which lose no digits."""
+    return np.column_stack([function(s + 1e-30j * e).imag * 1e30 for e in np.eye(s.shape[1])])
+
+
+def assert_close(found, expected, tolerance=1e-10):
+    expected = np.broadcast_to(expected, found.shape)
+    atol = tolerance * max(1, np.abs(expected).max())
+    assert_allclose(found, expected, rtol=0, atol=atol, equal_nan=False)
+
+
+class Sample(ConeBench):
+    """A case's cone, with a point (s, z) inside it that is far from the central path."""
+
+    def __init__(self, shape, is_random):
+        self.rng, case = np.random.default_rng(0), CASES[shape]
+        constraint = case.constraint(self.rng, (SCENARIOS,) * is_random)
+        # The equations come first, so that the other cones do not start at row zero.
+        super().__init__(vb.Stage(np.zeros(OWN), [equations(self.rng, ()), constraint]), shape)
+        self.naive = case.barrier and case.barrier(self.cone.shape.order)
+        self.s, self.z = 0 * self.noise(), self.noise()
+        if self.naive:
+            self.s, self.z = self.inside(), -gradient_of(self.naive.value, self.inside())
+
+    def noise(self, size=None):
+        return self.rng.standard_normal((SCENARIOS, size or self.cone.size))
+
+    def inside(self):
+        s = self.noise()
+        return s + (0.5 - self.naive.eigenvalues(s).min(axis=1, keepdims=True)) * self.identity
+
+    def gradient(self, mixture, s):
+        """Of a V + b F in the slack, where V is the volumetric barrier over the own variables."""
+
+        def barrier(s):
+            own = self.A[..., :OWN]
+            volume = np.linalg.det(own.swapaxes(1, 2) @ self.naive.hessian(s) @ own)
+            return mixture[0] * np.log(volume) / 2 + mixture[1] * self.naive.value(s)
+
+        return gradient_of(barrier, s)
+
+
+def name_of(shape):
+    return shape.__name__
+
+
+@pytest.fixture(params=[False, True], ids=["shared", "random"])
+def sample(shape, request):
+    return Sample(shape, request.param)
+
+
+every_cone = pytest.mark.parametrize("shape", CASES, ids=name_of)
+with_barrier = pytest.mark.parametrize("shape", [s for s in CASES if CASES[s].barrier], ids=name_of)
+every_mixture = pytest.mark.parametrize("mixture", np.array([*MIXTURES.values()]), ids=[*MIXTURES])
+
+
+def test_every_cone_has_a_case():
+    assert set(CASES) == set(CONES)
+
+
+@with_barrier
+def test_identity_and_logarithmic_homogeneity(sample):
+    e, s, dual = np.tile(sample.identity, (SCENARIOS, 1)), sample.s, sample.reciprocal(MU, sample.s)
+    assert_close(sample.naive.eigenvalues(e), 1)
+    assert_close(sample.reciprocal(1.0, e), e)
+    assert_close(dual, -MU * gradient_of(sample.naive.value, s))
+    assert_close(sample.reciprocal(MU, 4 * s), dual / 4)
+    assert_close(dot(s, dual), MU * dot(e, e))
+
+
+@with_barrier
+def test_newton_matrix(sample):
+    A, s, z = sample.A, sample.s, sample.z
+    central = sample.schur_complement(s, sample.reciprocal(MU, s))
+    assert_close(central, MU * A.swapaxes(1, 2) @ sample.naive.hessian(s) @ A)
+    assert_close(sample.schur_complement(s, z), A.swapaxes(1, 2) @ sample.naive.scaling(s, z) @ A)
+
+
+@every_cone
+def test_the_pattern_is_what_assemble_fills(sample):
+    filled = sample.assembled(sample.s, sample.z, OWN + LINKS).any(axis=0)
+    declared = np.zeros_like(filled)
+    declared[tuple(sample.cone.couplings().T)] = True
+    declared[sample.cone.diagonal_nodes(), sample.cone.diagonal_nodes()] = True
+    assert np.array_equal(filled, declared | declared.T)
+
+
+@every_cone
+@pytest.mark.parametrize("kind", [PREDICT, CORRECT, RECENTRE, REFINE])
+@pytest.mark.parametrize(("has_residual", "in_place"), [(True, False), (False, True)])
+def test_a_solve_satisfies_the_linearised_equations(sample, kind, has_residual, in_place):
+    A, s, z, naive = sample.A, sample.s, sample.z, sample.naive
+    right, residual = sample.noise(OWN + LINKS), sample.noise() if has_residual else None
+    # Short, because a cone may damp the second-order term of a direction that leaves it.
+    old = 0.05 * sample.noise() * bool(naive), 0.05 * sample.noise()
+    found = sample.direction(kind, s, z, right, old, residual, MU, sample.identity, in_place)
+    dx, ds, dz = found[0], found[1] - old[0], found[2] - old[1]
+    assert_close(dx - times(A.swapaxes(1, 2), dz), right)
+    assert_close(ds - times(A, dx), residual if has_residual else 0)
+    if not naive:
+        assert not ds.any()
+    elif kind != RECENTRE:
+        centre = -MU * gradient_of(naive.value, s) - naive.second_order(s, z, *old)
+        target = {PREDICT: -z, CORRECT: centre, REFINE: 0}[kind]
+        assert_close(dz + times(naive.scaling(s, z), ds), target)
+
+
+@with_barrier
+@every_mixture
+def test_the_weights_lead_to_the_barriers_central_path(sample, mixture):
+    s, z, e = sample.s, sample.z, sample.identity
+    weights = sample.weights(MU, mixture, s)
+    assert_close(dot(e, weights), mixture @ [OWN, e @ e])
+    right = sample.noise(OWN + LINKS)
+    _, ds, dz = sample.direction(CORRECT, s, z, right, (0, 0), None, MU, weights)
+    assert_close(dz + times(sample.naive.scaling(s, z), ds), -MU * sample.gradient(mixture, s))
+
+
+@with_barrier
+@every_mixture
+def test_exact_derivatives(sample, mixture):
+    s, changes = sample.s, np.stack([sample.noise() for _ in range(3)], axis=1)
+    value, slopes, curvatures, far_dual = sample.exact(mixture, s, changes, MU)
+    gradient, step = sample.gradient(mixture, s), 1e-5
+    ahead, behind = (
+        np.stack([sample.gradient(mixture, s + h * changes[:, i]) for i in range(3)], axis=1)
+        for h in (step, -step)
+    )
+    gradient_changes = (ahead - behind) / (2 * step)
+    assert_close(value, sample.naive.value(s))
+    assert_close(slopes, times(changes, gradient))
+    assert_close(curvatures, gradient_changes @ changes.swapaxes(1, 2), 1e-7)
+    # The dual is linear in the change only while that keeps it inside the cone.
+    *_, dual = sample.exact(mixture, s, 0.01 * changes, MU)
+    assert_close(dual, -MU * (gradient + 0.01 * gradient_changes[:, 0]), 1e-7)
+    assert sample.naive.eigenvalues(far_dual, is_dual=True).min() > -1e-12
+
+
+@with_barrier
+@pytest.mark.parametrize("size", [0.03, 1, 30])
+def test_the_longest_step_ends_at_the_boundary(sample, size):
+    point, direction = (sample.s, sample.z), (size * sample.noise(), size * sample.noise())
+    for is_dual, length in enumerate(sample.step_lengths(*point, *direction, longest=1e3)):
+        start, step = point[is_dual], length * direction[is_dual]
+        assert sample.naive.eigenvalues(start + step, is_dual).min() > -1e-12
+        # A cone may stop 3% short, where it finds the boundary by bisection.
+        assert sample.naive.eigenvalues(start + 1.031 * step, is_dual).min() < 0
+    assert_close(sample.step_lengths(*point, *point, longest=size), size)
+
+
+@pytest.mark.parametrize("shape", [s for s in CASES if not CASES[s].barrier], ids=name_of)
+def test_a_cone_with_no_interior_has_no_barrier_and_no_boundary(sample):
+    assert not sample.identity.any()
+    assert not len(sample.cone.rows_in_full())
+    assert_close(sample.step_lengths(sample.s, sample.z, 0, sample.noise(), longest=1e3), 1e3)
+
+
+@every_cone
+def test_a_short_step_is_taken_in_full(sample):
+    ds = sample.noise()
+    assert_close(sample.advanced(sample.s, ds, 0.01, 0.1), sample.s + 0.01 * ds)
+
+
+@pytest.mark.parametrize(
+    "shape", [s for s in CASES if CASES[s].barrier and CONES[s].pace.clipped_share], ids=name_of
+)
+def test_a_cone_that_clips_counts_its_crossings_and_stays_inside(sample):
+    s, ds, eigenvalues = sample.s, sample.noise(), sample.naive.eigenvalues
+    lengths, probabilities = np.array([0.3, 1, 3, 10]), sample.rng.uniform(size=SCENARIOS)
+    outside = [probabilities @ (eigenvalues(s + t * ds) < 0).sum(axis=1) for t in lengths]
+    assert_close(sample.crossings(s, ds, lengths, probabilities), outside)
+    assert eigenvalues(sample.advanced(s, ds, 10.0, 0.1) - 0.1 * s).min() == pytest.approx(0)
+
+
+@pytest.mark.parametrize("shape", [Diagonal], ids=name_of)
+def test_the_diagonal_cone_is_the_same_constraint_as_an_lmi(sample):
+    table = sample.naive.matrix(sample.A.swapaxes(1, 2))
+    constraint = vb.LMI(table[:, :OWN], technology=table[:, OWN:])
+    block = ConeBench(vb.Stage(np.zeros(OWN), [constraint]), Semidefinite)
+    mixture, right = np.array(MIXTURES["hybrid"]), sample.noise(OWN + LINKS)
+    rows = np.stack([sample.s, sample.z, *(0.05 * sample.noise() for _ in range(3))])
+
+    def oracles(bench, onto):
+        s, z, ds, dz, residual = rows @ onto
+        weights = bench.weights(MU, mixture, s)
+        dx, *changes = bench.direction(CORRECT, s, z, right, (ds, dz), residual, MU, weights)
+        *derivatives, dual = bench.exact(mixture, s, 0.1 * ds[:, None], MU)
+        in_rows = [bench.reciprocal(MU, s), weights, *changes, dual]
+        return [bench.schur_complement(s, z), dx, *derivatives], np.stack(in_rows)
+
+    on_diagonal = np.eye(block.cone.size)[block.identity > 0]
+    ours, our_rows = oracles(sample, np.eye(sample.cone.size))
+    theirs, their_rows = oracles(block, on_diagonal)
+    assert_close(our_rows @ on_diagonal, their_rows)
+    for found, expected in zip(ours, theirs, strict=True):
+        assert_close(found, expected)
