@@ -28,7 +28,7 @@ from ._model.problem import Problem
 from ._model.result import Certificate, Duals, Iteration, Residuals, Result, Status, Timings
 from ._model.stage import Stage
 from ._solver.paper.eta import eta
-from ._solver.paper.path import Iterate
+from ._solver.paper.parameters import Iterate
 from ._solver.paper.rules import LongStep, ShortStep
 from ._solver.settings import StepRule
 from ._solver.solve import solve

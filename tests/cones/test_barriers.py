@@ -134,6 +134,14 @@ def test_bounds_are_part_of_the_cone():
     assert (value, gradient[0], hessian[0, 0]) == pytest.approx((-np.log(2), -1 / 2, 5 / 4))
 
 
+def test_a_row_without_variables_is_part_of_the_cone():
+    stage = vb.Stage([0], [vb.Linear([[0]], upper=3)], lower=0)
+    barrier = vb.LogarithmicBarrier()
+    assert barrier.evaluate(stage, [2]).value == pytest.approx(-np.log(6))
+    problem = vb.Problem(stage._replace(cost=[1]))
+    assert vb.eta(problem, 1, [2], barrier=barrier).value == pytest.approx(2 - np.log(6))
+
+
 def test_proposition_5_is_false():
     S, T, B = np.eye(2), np.diag([1, 1e-3]), np.diag([0.0, 1])
     root = np.linalg.inv(sqrtm(S))

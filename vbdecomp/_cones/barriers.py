@@ -71,8 +71,8 @@ class Barrier(ABC):
         given = real_array([] if first_stage is None else first_stage, "first_stage")
         y = checked_vector(given, max(widths, default=given.size), "first_stage")
         x = checked_vector(values, stage.size, "values")
-        (batch,) = inequalities_of(stage, 1, len(y))
-        if ranks(batch.own)[0] < stage.size:
+        batch = inequalities_of(stage, 1, len(y), 1.0)
+        if ranks(batch.slack.own)[0] < stage.size:
             raise InputError(
                 "stage: expected variables with linearly independent coefficients in the "
                 "constraints and bounds (the paper's Assumption 3)"
@@ -81,7 +81,7 @@ class Barrier(ABC):
         oracle.write(oracle.values, x[None])
         oracle.place(y)
         Sweep(oracle.tiling, oracle.differentiate(with_linked=True)).run()
-        if not oracle.is_inside():
+        if batch.form.equations or not oracle.is_inside():
             raise InputError("values: expected a point strictly inside every constraint and bound")
         gradient, hessian = oracle.partial_derivatives(with_own=True)
         return Derivatives(float(oracle.barrier_values()[0]), gradient[0], hessian[0])

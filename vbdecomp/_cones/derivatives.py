@@ -1,50 +1,68 @@
 """A barrier's exact value, gradient, Hessian and dual point, for a batch of scenarios."""
 
+from typing import Any
+
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Mask
 from .._kernels import frames
 from .._kernels.lanes import WIDTH
-from .._kernels.sweep import Step
+from .._kernels.sweep import Step, Sweep
 from .._kernels.tiles import Buffer, Tiling
 from .._kernels.vectors import clear
 from .._model.symmetric import packed_size, unpack
+from .cone import Frame
 from .inequalities import Inequalities
 
 # Columns count as dependent when a singular value of the balanced table falls below this.
 DEPENDENT = 1e-12
 # A pass of fewer multiplications than about this is over before a second thread wakes.
 WORTH_THREADS = 1e6
+BY_ENTRY = ("slack", "factor", "weight", "rows", "images", "turns", "duals")
 
 
 class ExactOracle:
     """The steps that evaluate ``a V + b F`` at `values` (x) and `first_stage` (y).
 
     V is the volumetric barrier over x. Derivatives in y are taken along the rows of `basis`.
-    Outside the cone, `pivots` are not finite.
     """
 
     def __init__(self, batch: Inequalities, mixture: tuple[float, float], threads: int) -> None:
         self.batch, self.mixture = batch, np.array(mixture, float)
-        self.own, self.linked = own, linked = batch.own.shape[1], batch.linked.shape[1]
-        self.length = length = batch.constant.shape[1]
-        count = own + linked
-        work = len(batch.members) * count * length * (1 + own) ** 2
-        self.tiling = tiling = Tiling(len(batch.members), threads if work > WORTH_THREADS else 1)
-        self.own_rows, self.linked_rows = self.laid_out(batch.own), self.laid_out(batch.linked)
-        self.constant = self.laid_out(batch.constant)
+        self.own, self.linked = own, linked = batch.slack.own.shape[1], batch.slack.linked.shape[1]
+        entries = [cone.rows_in_full() for cone in batch.cones]
+        self._entries = np.concatenate([np.zeros(0, np.intp), *entries])
+        self._copies = np.bincount(self._entries, minlength=batch.form.height) * batch.live
+        length, count = len(self._entries), own + linked
+        work = batch.scenarios * count * length * (1 + own) ** 2
+        self.tiling = tiling = Tiling(batch.scenarios, threads if work > WORTH_THREADS else 1)
+        self._tables = [self.laid_out(table[..., self._entries]) for table in batch.slack]
         self.values, self.first_stage = tiling.stored(own), tiling.shared(np.zeros(linked))
         self.basis = tiling.shared(np.eye(linked).ravel())
-        self.pivots, self.duals = tiling.stored(batch.order), tiling.stored(length)
         self.triangle, self.shadows = tiling.stored(packed_size(own)), tiling.stored(linked * own)
         self.gradient, self.hessian = tiling.stored(count), tiling.stored(packed_size(count))
-        self._rows = tiling.stored(count * length)
-        self._factor, self._weight = tiling.stored(length), tiling.stored(length)
-        # The logarithmic barrier has no use for the basis U.
-        self._units = own if mixture[0] else 0
-        self._slack, self._images = tiling.scratch(length), tiling.scratch(max(count, 1) * length)
-        self._overlaps = tiling.scratch(max(count, 1) * self._units**2)
-        self._work = tiling.scratch(4 * max((block.size for block in batch.blocks), default=0))
+        units = own if mixture[0] else 0  # The logarithmic barrier has no use for the basis U.
+        self._frame = frame = Frame(
+            length,
+            units,
+            self.mixture,
+            overlaps=tiling.scratch(max(count, 1) * units**2),
+            work=tiling.scratch(4 * max(map(len, entries), default=0)),
+            pivots=tiling.stored(sum(cone.shape.order for cone in batch.cones)),
+            slack=tiling.scratch(length),
+            factor=tiling.stored(length),
+            weight=tiling.stored(length),
+            rows=tiling.stored(count * length),
+            images=tiling.scratch(max(count, 1) * length),
+            turns=tiling.scratch(units * length),
+            duals=tiling.stored(length),
+        )
+        frame.pivots.array[:] = 1.0  # Those that no cone writes add nothing to the barrier.
+        self._cones, pivot, entry = [], 0, 0
+        for cone, rows in zip(batch.cones, entries, strict=True):
+            moved: dict[str, Any] = {name: getattr(frame, name) + entry for name in BY_ENTRY}
+            self._cones.append((cone, frame._replace(pivots=frame.pivots + pivot, **moved)))
+            pivot, entry = pivot + cone.shape.order, entry + len(rows)
 
     @property
     def parameter(self) -> float:
@@ -64,10 +82,10 @@ class ExactOracle:
         padded = table[np.minimum(np.arange(tiles * WIDTH), len(table) - 1)]
         buffer.array[:, :entries] = padded.reshape(tiles, WIDTH, entries).transpose(0, 2, 1)
 
-    def read(self, tiles: Array, entries: int) -> Array:
-        """A stored buffer's array as (scenarios, entries)."""
-        table = tiles[:, :entries].transpose(0, 2, 1).reshape(len(tiles) * WIDTH, entries)
-        return table[: self.tiling.scenarios].copy()
+    def read(self, buffer: Buffer, entries: int | None = None) -> Array:
+        """A stored buffer as (scenarios, entries)."""
+        table = buffer.array[:, :entries].transpose(0, 2, 1).copy()
+        return table.reshape(len(table) * WIDTH, table.shape[2])[: self.tiling.scenarios]
 
     def place(self, first_stage: Array) -> None:
         self.first_stage.array[0, : self.linked] = first_stage[:, None]
@@ -76,14 +94,30 @@ class ExactOracle:
         self.basis.array[0, : basis.size] = basis.reshape(-1, 1)
 
     def is_inside(self) -> bool:
-        return bool(np.isfinite(self.pivots.array).all())
+        return bool(np.isfinite(self._frame.pivots.array).all())
+
+    def contains(self, slack: Array) -> Mask:
+        """Whether each scenario's slack (scenarios, rows) is inside the cones."""
+        given = self.laid_out(slack[:, self._entries])
+        steps = [step for cone, frame in self._cones for step in cone.scale(frame, 0)]
+        Sweep(
+            self.tiling, [frames.copy(len(self._entries), given, self._frame.slack), *steps]
+        ).run()
+        pivots = self.read(self._frame.pivots)
+        return np.array((np.isfinite(pivots) & (pivots > 0)).all(axis=1))
+
+    def duals(self) -> Array:
+        """After `extrapolate_duals`, the multipliers (scenarios, rows) of the form's rows."""
+        table = np.zeros((self.tiling.scenarios, self.batch.form.height))
+        table[:, self._entries] = self.read(self._frame.duals, self._frame.length)
+        return np.asarray(table * self._copies)
 
     def barrier_values(self) -> Array:
         """One for each scenario."""
-        value = 2 * self.mixture[1] * np.log(self.read(self.pivots.array, self.batch.order)).sum(1)
-        if self._units:
+        value = 2 * self.mixture[1] * np.log(self.read(self._frame.pivots)).sum(axis=1)
+        if self._frame.units:
             diagonal = np.cumsum(np.arange(1, self.own + 1)) - 1
-            reciprocals = self.read(self.triangle.array, packed_size(self.own))[:, diagonal]
+            reciprocals = self.read(self.triangle, packed_size(self.own))[:, diagonal]
             value -= self.mixture[0] * np.log(reciprocals).sum(axis=1)
         return value
 
@@ -92,72 +126,53 @@ class ExactOracle:
         own, linked, count = self.own, self.linked, self.own + self.linked
         scenarios = self.tiling.scenarios
         rows = np.zeros((scenarios, linked + own * with_own, count))
-        shadows = self.read(self.shadows.array, linked * own)
+        shadows = self.read(self.shadows, linked * own)
         rows[:, :linked, :own] = shadows.reshape(scenarios, linked, own)
         rows[:, :linked, own:] = np.eye(linked)
         if with_own:
-            triangle = np.tril(unpack(self.read(self.triangle.array, packed_size(own))))
+            triangle = np.tril(unpack(self.read(self.triangle, packed_size(own))))
             diagonal = np.arange(own)
             triangle[:, diagonal, diagonal] **= -1
             rows[:, linked:, :own] = triangle
-        gradient = self.read(self.gradient.array, count)
-        hessian = unpack(self.read(self.hessian.array, packed_size(count)))
+        gradient = self.read(self.gradient, count)
+        hessian = unpack(self.read(self.hessian, packed_size(count)))
         return (rows @ gradient[:, :, None])[:, :, 0], rows @ hessian @ rows.transpose(0, 2, 1)
 
     def differentiate(self, with_linked: bool) -> list[Step]:
         """Fill `gradient` and `hessian`, in the frame that `frames` describes."""
-        own, length, rows, slack = self.own, self.length, self._rows, self._slack
-        linked = self.linked * with_linked
+        whole, own, linked = self._frame, self.own, self.linked * with_linked
+        length, rows, slack = whole.length, whole.rows, whole.slack
         count, add = own + linked, frames.add_combinations
-        steps: list[Step] = [
-            frames.copy(length, self.constant, slack),
-            add(1, own, length, self.values, self.own_rows, slack),
-            add(1, self.linked, length, self.first_stage, self.linked_rows, slack),
-            frames.copy(own * length, self.own_rows, rows),
+        own_rows, linked_rows, constant = self._tables
+        parts = (rows, whole.weight, whole.images, whole.overlaps, self.gradient, self.hessian)
+        return [
+            frames.copy(length, constant, slack),
+            add(1, own, length, self.values, own_rows, slack),
+            add(1, self.linked, length, self.first_stage, linked_rows, slack),
+            frames.copy(own * length, own_rows, rows),
             clear(linked * length, rows + own * length),
-            add(linked, linked, length, self.basis, self.linked_rows, rows + own * length),
+            add(linked, linked, length, self.basis, linked_rows, rows + own * length),
+            *(step for cone, frame in self._cones for step in cone.scale(frame, count)),
+            frames.orthogonalise(own, count, length, rows, self.triangle, self.shadows),
+            *(step for cone, frame in self._cones for step in cone.weigh_exactly(frame)),
+            clear(count * whole.units**2, whole.overlaps),
+            *(step for cone, frame in self._cones for step in cone.curve(frame, count, frame.rows)),
+            frames.assemble(count, length, whole.units**2, self.mixture, *parts),
         ]
-        pivots = self.pivots
-        for cone, order, at, _ in self.batch.blocks:
-            outputs = (self._factor + at, pivots, rows + at, self._work)
-            steps.append(cone.scale(order, count, length, slack + at, *outputs))
-            pivots += order
-        steps.append(frames.orthogonalise(own, count, length, rows, self.triangle, self.shadows))
-        steps += [
-            cone.weigh(order, self._units, length, self.mixture, rows + at, self._weight + at)
-            for cone, order, at, _ in self.batch.blocks
-        ]
-        parts = (rows, self._weight, self._images, self._overlaps, self.gradient, self.hessian)
-        steps += self._curve(count, rows)
-        return [*steps, frames.assemble(count, length, self._units**2, self.mixture, *parts)]
 
     def extrapolate_duals(self, coefficients: Buffer, multiplier: Array) -> list[Step]:
-        """Fill `duals` for the slack moved by `coefficients` times the frame's rows."""
-        units, length, rows, change = self._units, self.length, self._rows, self._slack
-        turns = self.tiling.scratch(units * length)
-        steps: list[Step] = [
-            clear(length, change),
-            frames.add_combinations(1, self.own + self.linked, length, coefficients, rows, change),
-            *self._curve(1, change),
-            clear(units * length, turns),
-            frames.add_combinations(units, units, length, self._overlaps, rows, turns),
+        """Find the duals for the slack moved by `coefficients` times the frame's rows."""
+        whole, add = self._frame, frames.add_combinations
+        units, length = whole.units, whole.length
+        return [
+            clear(length, whole.slack),
+            add(1, self.own + self.linked, length, coefficients, whole.rows, whole.slack),
+            clear(units**2, whole.overlaps),
+            *(step for cone, frame in self._cones for step in cone.curve(frame, 1, frame.slack)),
+            clear(units * length, whole.turns),
+            add(units, units, length, whole.overlaps, whole.rows, whole.turns),
+            *(step for cone, at in self._cones for step in cone.extrapolate_dual(at, multiplier)),
         ]
-        slacks = (self._factor, rows, self._weight, change, self._images, turns, self.duals)
-        for cone, order, at, _ in self.batch.blocks:
-            parts = [buffer + at for buffer in slacks]
-            steps.append(
-                cone.dual(order, units, length, self.mixture, multiplier, *parts, self._work)
-            )
-        lower, upper = self.batch.opposite_sides()
-        return [*steps, frames.cancel_opposites(len(lower), lower, upper, self.duals)]
-
-    def _curve(self, count: int, rows: Buffer) -> list[Step]:
-        steps: list[Step] = [clear(count * self._units**2, self._overlaps)]
-        for cone, order, at, _ in self.batch.blocks:
-            parts = [buffer + at for buffer in (self._rows, self._weight, rows, self._images)]
-            sizes = (order, self._units, count, self.length)
-            steps.append(cone.curve(*sizes, self.mixture, *parts, self._overlaps, self._work))
-        return steps
 
 
 def balanced(tables: Array) -> Array:

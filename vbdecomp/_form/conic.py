@@ -117,11 +117,13 @@ def _moving(sources: Indices, factors: Array, targets: Indices, shape: tuple[int
     return sp.coo_array((factors[sources], (sources, targets)), shape)
 
 
-def conic_form(stage: Stage, scenarios: int, sign: float, shrinks_far: bool = False) -> ConicForm:
+def conic_form(
+    stage: Stage, scenarios: int, sign: float, shrinks_far: bool = False, keeps_empty: bool = False
+) -> ConicForm:
     """In the user's units, with weights of one. `sign` turns the costs into a minimisation's.
 
     With `shrinks_far`, a side that stands in for infinity in only some scenarios is scaled down in
-    those, which suits it if it is idle there.
+    those, which suits it if it is idle there. With `keeps_empty`, rows without variables stay.
     """
     size, shapes = stage.size, [Diagonal(stage.size), *(c._shape for c in stage.constraints)]
     rows, columns, values = _stacked(stage)
@@ -137,7 +139,7 @@ def conic_form(stage: Stage, scenarios: int, sign: float, shrinks_far: bool = Fa
     may_shrink = is_linear & shrinks_far
     may_shrink[:size] &= ~_has_faint_cost(stage)
     origins, rhs, equations = one_sided(
-        stage, scenarios, may_shrink, rank, is_linear & ~(counts > 0)
+        stage, scenarios, may_shrink, rank, is_linear & (counts == 0) & (not keeps_empty)
     )
     chosen = by_row[ranges(starts[origins.source], counts[origins.source])]
     rows = np.repeat(np.arange(len(rhs)), counts[origins.source])

@@ -13,7 +13,7 @@ reciprocal diagonals. `shadows` and `response` are (linked, own). Costs and step
 
 from .compiler import helper
 from .dense import cholesky, dot
-from .lanes import Ints, Lanes, Reals, lane_sum, splat, sqrt
+from .lanes import Lanes, Reals, lane_sum, splat, sqrt
 from .sweep import kernel
 
 
@@ -58,13 +58,6 @@ def add_combinations(
         for j in range(terms):
             factor = coefficients + (i * terms + j)
             _add_multiple(out + i * length, factor, rows + j * length, length, 1.0)
-
-
-@kernel
-def row_products(count: int, length: int, rows: Lanes, vector: Lanes, out: Lanes) -> None:
-    """out (count,) = rows (count, length) times vector."""
-    for i in range(count):
-        out[i] = dot(rows + i * length, vector, length)
 
 
 @kernel
@@ -221,15 +214,3 @@ def respond(
     for i in range(linked):
         coefficients[own + i] = move[i]
     _backward(triangle, change, own)
-
-
-@kernel
-def cancel_opposites(count: int, lower: Ints, upper: Ints, duals: Lanes) -> None:
-    """Subtract their minimum from duals[lower] and duals[upper], for `count` ranges.
-
-    That leaves each with the one net multiplier that a result reports.
-    """
-    for i in range(count):
-        common = min(duals[lower[i]], duals[upper[i]])
-        duals[lower[i]] -= common
-        duals[upper[i]] -= common

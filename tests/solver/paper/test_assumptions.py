@@ -27,14 +27,14 @@ def two_stages(first=None, **second):
 
 
 TWO_SIDES = [vb.Linear([[1]], lower=1), vb.Linear([[1]], upper=1)]
+NO_TOTAL = vb.Linear([[1, 1]], lower=0, upper=0)
 UNDONE = vb.Linear([[1]], technology=[[1]], lower=0)
 
 
 @pytest.mark.parametrize(
     ("problem", "words"),
     [
-        (two_stages(cost=[1], lower=2, upper=2, names=["x"]), "1.*variable 'x' .* is fixed"),
-        (two_stages(cost=[1], constraints=[vb.Linear([[1]], lower=1, upper=1)]), "1.*an equation"),
+        (two_stages(cost=[1, 1], constraints=[NO_TOTAL], lower=0), "1.*no room"),
         (two_stages(cost=[1], constraints=TWO_SIDES), "1.*no room"),
         (two_stages(cost=[[1], [0]], lower=0), "2.*scenario 1"),
         (two_stages(vb.Stage([0], lower=0), cost=[1], lower=0), "2.*first stage"),

@@ -6,10 +6,7 @@ from ..._base.arrays import Array
 from ..._base.errors import InputError
 from ..._base.seam import Seam
 from ..._cones.derivatives import DEPENDENT, ranks
-from ..._cones.inequalities import all_sides
-from ..._model.constraints import Linear
 from ..._model.problem import Problem
-from ..._model.stage import Stage
 from .master import Master
 
 ADVICE = 'solve with step="adaptive", which does not need that'
@@ -20,7 +17,7 @@ class FailedAssumption(InputError):
 
     def __init__(self, number: int, cause: str) -> None:
         assumption = {
-            1: "a point strictly inside every constraint",
+            1: "a point strictly inside every inequality",
             2: "a bounded set of minimisers",
             3: "variables with linearly independent coefficients",
         }[number]
@@ -40,38 +37,20 @@ def scenario_name(problem: Problem, index: int, seam: Seam) -> str:
     return f"scenario {index}" + (f" of rank {seam.rank}" if seam.size > 1 else "")
 
 
-def require_inequalities(problem: Problem, seam: Seam) -> None:
-    cause = _equation(problem.first, "the first stage")
-    for stage, _ in problem._groups:
-        cause = cause or _equation(stage, "the second stage")
-    if cause := agreed(cause, seam):
-        raise FailedAssumption(1, cause)
-
-
-def _equation(stage: Stage, where: str) -> str | None:
-    lower, upper = all_sides(stage)
-    equal = np.flatnonzero((lower == upper).any(axis=0))
-    if not len(equal):
-        return None
-    row = int(equal[0])
-    if row < stage.size:
-        return f"variable {stage.names[row] if stage.names else row!r} of {where} is fixed"
-    row -= stage.size
-    for index, item in enumerate(stage.constraints):
-        if isinstance(item, Linear):
-            if row < item.size:
-                name = item.names[row] if item.names else row
-                return f"row {name!r} of constraints[{index}] of {where} is an equation"
-            row -= item.size
-    return None
+def require_consistency(master: Master) -> None:
+    places = ["the first stage"] * int(master.free.contradicted[0].any())
+    for part, fails in zip(master.free.parts[1:], master.free.contradicted[1:], strict=True):
+        places += [scenario_name(master.problem, k, master.seam) for k in part.scenarios[fails][:1]]
+    if place := agreed(places[0] if places else None, master.seam):
+        raise FailedAssumption(1, f"a row or bound of {place} cannot hold where the equations do")
 
 
 def require_independence(master: Master) -> None:
     cause = None
-    for item, (_, scenarios) in zip(master.batches, master.places, strict=True):
-        dependent = np.flatnonzero(ranks(item.batch.own) < item.oracle.own)
+    for item, place in zip(master.batches, master.places, strict=True):
+        dependent = np.flatnonzero(ranks(item.batch.slack.own) < item.oracle.own)
         if len(dependent) and not cause:
-            name = scenario_name(master.problem, scenarios[dependent[0]], master.seam)
+            name = scenario_name(master.problem, place.scenarios[dependent[0]], master.seam)
             cause = f"some combination of the variables of {name} changes no constraint"
     if cause := agreed(cause, master.seam):
         raise FailedAssumption(3, cause)
@@ -85,13 +64,10 @@ def require_independence(master: Master) -> None:
 def _first_stage_is_seen(master: Master) -> bool:
     """Whether every direction of y changes some slack in a way that no recourse can undo."""
     size = len(master.y)
-    first = _entries_balanced(master.first.batch.linked)[0]
+    first = _entries_balanced(master.first.batch.slack.linked)[0]
     gram, lengths = np.zeros((size, size)), np.zeros(size)
     for item in master.batches:
-        own, linked = item.batch.own, item.batch.linked
-        count = max(len(own), len(linked))
-        both = [np.broadcast_to(table, (count, *table.shape[1:])) for table in (own, linked)]
-        rows = _entries_balanced(np.concatenate(both, axis=1))
+        rows = _entries_balanced(stacked(*item.batch.slack[:2]))
         span = np.linalg.qr(rows[:, : item.oracle.own].transpose(0, 2, 1))[0]
         linked = rows[:, item.oracle.own :]
         rest = linked - linked @ span @ span.transpose(0, 2, 1)
@@ -104,6 +80,12 @@ def _first_stage_is_seen(master: Master) -> bool:
     return bool(
         lengths.all() and np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] > resolution
     )
+
+
+def stacked(upper: Array, lower: Array) -> Array:
+    """Two tables (K or 1, variables, rows) as one."""
+    count = max(len(upper), len(lower))
+    return np.concatenate([np.broadcast_to(t, (count, *t.shape[1:])) for t in (upper, lower)], 1)
 
 
 def _entries_balanced(tables: Array) -> Array:

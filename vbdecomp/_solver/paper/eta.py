@@ -9,10 +9,10 @@ from ..._base.threads import usable_threads
 from ..._cones.barriers import BARRIERS, Barrier, Derivatives, checked_vector, positive_number
 from ..._model.problem import Problem
 from ..settings import Settings, chosen
-from .assumptions import require_inequalities
 from .master import Master
+from .parameters import is_literal
 from .path import enter
-from .rules import LongStep, is_literal
+from .rules import LongStep
 
 
 def eta(
@@ -26,7 +26,8 @@ def eta(
     """The `value`, `gradient` and `hessian` in y of the barrier problem (11).
 
     That is ``cost @ y + mu c1 V1(y)`` plus the minimum of (12) in every scenario. The costs of a
-    maximisation are negated, and the offset is left out.
+    maximisation are negated, and the offset is left out. If equations hold y to a subspace, the
+    derivatives are projected onto it.
 
     Parameters
     ----------
@@ -42,11 +43,11 @@ def eta(
     mu, y = positive_number(mu, "mu"), checked_vector(y, problem.first.size, "y")
     kind, seam = chosen(barrier, "barrier", BARRIERS, Barrier), Seam()
     settings = Settings(kind, LongStep(), 1e-8, None, None, usable_threads(None), False, None)
-    require_inequalities(problem, seam)
     with np.errstate(all="ignore"):
         master = Master(problem, kind, is_literal(hessian), settings.threads, seam)
         enter(master, y, "y", settings)
         derivatives = master.derivatives(mu)
     if derivatives is None:
         raise InputError(f"mu: (12) cannot be solved in double precision at mu = {mu:g}")
-    return Derivatives(master.value(mu), mu * derivatives[0], mu * derivatives[2])
+    back, (gradient, _, matrix) = np.linalg.pinv(master.free.directions), derivatives
+    return Derivatives(master.value(mu), mu * back @ gradient, mu * back @ matrix @ back.T)

@@ -1,21 +1,18 @@
 """The function eta of (11): its value, derivatives and Newton step."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import qr
 
 from ..._base.arrays import Array, Indices
 from ..._base.seam import Seam
 from ..._cones.barriers import Barrier
-from ..._cones.derivatives import balanced, ranks
-from ..._cones.inequalities import Inequalities, inequalities_of
 from ..._model.problem import Problem
 from ..._model.symmetric import packed_size, unpack
+from . import tuning
+from .equations import FreeProblem
 from .stages import FirstStage, Subproblems
-
-BASIS_REPAIRS = 2
 
 
 class Newton(NamedTuple):
@@ -32,8 +29,16 @@ class Newton(NamedTuple):
     exact_move: Array
 
 
+class Place(NamedTuple):
+    """A batch's part, and its scenarios' positions in that part and in the problem."""
+
+    part: int
+    members: Indices
+    scenarios: Indices
+
+
 class Master:
-    """Holds y and every scenario's x, for the problem written as a minimisation.
+    """Holds y and every scenario's x, which here are the variables that `free` leaves free.
 
     Near the boundary the Hessian's condition number passes 1e16. So derivatives are taken along
     the rows of `basis`, in which the last Hessian was the identity.
@@ -43,18 +48,15 @@ class Master:
         self, problem: Problem, barrier: Barrier, literal: bool, threads: int, seam: Seam
     ) -> None:
         self.problem, self.seam, self._literal = problem, seam, literal
-        self.sign = 1.0 if problem.sense == "min" else -1.0
-        self.cost = self.sign * problem.first.cost
-        size = problem.first.size
-        self.first = FirstStage(_first_batch(problem), barrier)
+        self.free = free = FreeProblem(problem, seam)
+        self.cost, size = free.free_cost, len(free.free_cost)
+        self.first = FirstStage(free.parts[0].reduced, barrier)
         self.batches: list[Subproblems] = []
-        self.places: list[tuple[int, Indices]] = []  # a batch's group, and its scenarios
-        for group, (stage, indices) in enumerate(problem._groups):
-            for batch in inequalities_of(stage, len(indices), size) if len(indices) else ():
-                scenarios = indices[batch.members]
-                cost = self.sign * problem.probabilities[scenarios, None] * batch.stage.cost
+        self.places: list[Place] = []
+        for index, part in enumerate(free.parts[1:], 1):
+            for members, batch, cost in part.batches():
                 self.batches.append(Subproblems(batch, cost, barrier, threads))
-                self.places.append((group, scenarios))
+                self.places.append(Place(index, members, part.scenarios[members]))
         own = [problem.scenarios, sum(item.parameter * len(item.cost) for item in self.batches)]
         scenarios, parameter = seam.sum(np.array(own, float))
         self.scenarios = int(scenarios)
@@ -63,16 +65,40 @@ class Master:
         self.y, self._basis = np.zeros(size), np.eye(size)
         self._next_basis = self._basis
 
+    @property
+    def first_stage(self) -> Array:
+        """The user's y."""
+        return self.free.origin + self.y @ self.free.directions
+
+    def variables(self) -> list[Array]:
+        """The user's x in each part."""
+        tables, y = [np.zeros(part.cost.shape) for part in self.free.parts], self.first_stage
+        for item, (part, members, _) in zip(self.batches, self.places, strict=True):
+            tables[part][members, : item.oracle.own] = item.values
+        return [part.recourse.at(v, y) for part, v in zip(self.free.parts, tables, strict=True)]
+
+    def duals(self, newton: Newton) -> list[Array]:
+        """Those of each part's inequalities, at the end of the latest Newton step."""
+        tables = [np.zeros((len(part.cost), part.form.height)) for part in self.free.parts]
+        tables[0] = self.first.duals(newton.mu, newton.exact_move)
+        for item, (part, members, _) in zip(self.batches, self.places, strict=True):
+            tables[part][members] = item.duals(newton.mu, newton.exact_move)
+        return tables
+
     def start_at(self, y: Array, recourse: list[Array]) -> float:
         """Take a strictly feasible point; return the size that costs have around it."""
         self.y = y
-        pairs = list(zip(self.batches, recourse, strict=True))
-        own = sum(float(np.sum(abs(item.cost) * (1 + abs(x)))) for item, x in pairs)
-        size = float(abs(self.cost) @ (1 + abs(y)) + self.seam.sum(np.array([own], float))[0])
-        size = size or 1.0
-        for item, x in pairs:
-            item.start_at(x, size / max(self.parameter, 1.0))
+        for item, x in zip(self.batches, recourse, strict=True):
+            item.oracle.write(item.oracle.values, x)
+        size = self._total_cost(lambda cost, x: np.vdot(abs(cost), 1 + abs(x))) or 1.0
+        for item in self.batches:
+            item.mu = size / max(self.parameter, 1.0)
         return size
+
+    def _total_cost(self, price: Callable[[Array, Array], Any]) -> float:
+        pairs = zip(self.free.parts, self.variables(), strict=True)
+        own = np.array([sum(price(part.cost, x) for part, x in pairs)], float)
+        return float(price(self.free.cost, self.first_stage) + self.seam.sum(own)[0])
 
     def solve_subproblems(self, mu: float) -> int | None:
         """Solve (12) at y. If that fails in a batch of this process, return which."""
@@ -115,16 +141,14 @@ class Master:
 
     def value(self, mu: float) -> float:
         """eta, once `derivatives` has solved the subproblems."""
-        own = sum(
-            np.sum(item.cost * item.values) + mu * item.c * item.oracle.barrier_values().sum()
-            for item in self.batches
-        )
-        first = self.cost @ self.y + mu * self.first.c * self.first.oracle.barrier_values()[0]
-        return float(first + self.seam.sum(np.array([own], float))[0])
+        own = sum(item.c * item.oracle.barrier_values().sum() for item in self.batches)
+        first = self.first.c * self.first.oracle.barrier_values()[0]
+        barriers = first + self.seam.sum(np.array([own], float))[0]
+        return float(self._total_cost(np.vdot) + mu * barriers)
 
     def newton(self, mu: float) -> Newton | None:
         """dy and delta at y. None as in `derivatives`, or if the Hessian is singular."""
-        for _ in range(1 + BASIS_REPAIRS):
+        for _ in range(1 + tuning.BASIS_REPAIRS):
             derivatives = self.derivatives(mu)
             if derivatives is None:
                 return None
@@ -132,8 +156,8 @@ class Master:
             inverse = _inverse_factor(hessian)
             if inverse is not None:
                 break
-            # Rounding hid the small eigenvalues; they show once the large ones are scaled down.
-            inverse = _inverse_factor(hessian + 1e-12 * np.trace(hessian) * np.eye(len(hessian)))
+            shift = tuning.BASIS_SHIFT * np.trace(hessian)
+            inverse = _inverse_factor(hessian + shift * np.eye(len(hessian)))
             if inverse is None:
                 return None
             self._next_basis = inverse @ self._basis
@@ -160,13 +184,3 @@ def _inverse_factor(matrix: Array) -> Array | None:
     except np.linalg.LinAlgError:
         return None
     return inverse if np.isfinite(inverse).all() else None
-
-
-def _first_batch(problem: Problem) -> Inequalities:
-    """V1 measures volume over the directions that the first stage's own constraints see."""
-    (batch,) = inequalities_of(problem.first, 1, 0)
-    rank = int(ranks(batch.own)[0])
-    independent = np.arange(rank)
-    if 0 < rank < problem.first.size:
-        independent = np.sort(qr(balanced(batch.own[0]).T, mode="r", pivoting=True)[1][:rank])
-    return replace(batch, own=batch.own[:, independent], linked=batch.own)

@@ -2,7 +2,6 @@
 
 import math
 import sys
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,48 +15,23 @@ from ..algorithm import Breakdown, Halt, Measures, NewtonStep
 from ..log import say
 from ..monitor import UNMEASURED
 from ..settings import Settings
-from . import report
+from . import report, tuning
 from .assumptions import (
     FailedAssumption,
     agreed,
+    require_consistency,
     require_independence,
-    require_inequalities,
     scenario_name,
 )
 from .master import Master, Newton
+from .parameters import Iterate, Parameters
 from .start import complete_start, find_start, solve_adaptively
-
-if TYPE_CHECKING:
-    from .rules import ExactRule
-
-MOST_HALVINGS = 20
-# The default iteration limit has room for a first duality gap of this size.
-LARGEST_GAP = 1e12
-# Below this delta, the slope along a step may be rounding noise.
-TRUSTED_DELTA = 0.1
-# Extra Newton steps at one mu, for duals that lag behind the gap.
-MOST_POLISHING = 4
-# Once the path's gap is this far below the tolerance, a smaller mu will not help.
-FUTILE_GAP = 1e-3
-# Growth of y at which the problem is checked for a ray, and at which eta is taken to have one.
-SUSPECT_GROWTH, ENDLESS_GROWTH = 1e2, 1e12
-
-
-class Iterate(NamedTuple):
-    """A point at which Algorithm 1 found dy and delta. eta is of the minimisation, less offset."""
-
-    mu: float
-    y: Array
-    eta: float
-    dy: Array
-    delta: float
 
 
 class ExactPath:
-    def __init__(self, rule: "ExactRule", problem: Problem, settings: Settings, seam: Seam) -> None:
+    def __init__(self, rule: Parameters, problem: Problem, settings: Settings, seam: Seam) -> None:
         self._rule, self._settings, self._seam = rule, settings, seam
         self._y0 = None if rule.y0 is None else checked_vector(rule.y0, problem.first.size, "y0")
-        require_inequalities(problem, seam)
         literal = rule.hessian == "paper"
         self._master = master = Master(problem, settings.barrier, literal, settings.threads, seam)
         largest = max((item.parameter for item in master.batches), default=0.0)
@@ -66,13 +40,14 @@ class ExactPath:
         self._gamma = min(gamma, math.nextafter(1.0, 0.0))
         self._newton: Newton | None = None
         self._measures: Measures | None = UNMEASURED
-        self._kept = report.snapshot(master)
+        self._kept: report.Snapshot | None = None
+        self._latest: report.Snapshot | None = None
         self._cost_size = self._start_size = 1.0
         self._polished = 0
         self._status: Status | None = None
         self._parameter = max(master.parameter, 1.0)
         # A damped step has a length of one, and the path sqrt(parameter) for each e-fold of mu.
-        fall = math.log(max(LARGEST_GAP, (rule.mu0 or 0) * self._parameter) / settings.tol)
+        fall = math.log(max(tuning.LARGEST_GAP, (rule.mu0 or 0) * self._parameter) / settings.tol)
         steps = 2 / -math.log(self._gamma) + 5 * math.sqrt(self._parameter)
         self.iteration_limit = int(1000 + fall * steps / min(rule.theta or 1, 1))
 
@@ -83,7 +58,6 @@ class ExactPath:
         except FailedAssumption:
             self._prefer_a_status()
             raise
-        self._kept = report.snapshot(master)
         self._start_size = 1 + abs(master.y).max(initial=0.0)
         mu = rule.mu0 or self._cost_size / self._parameter
         last = self._settings.tol * min(1.0, self._cost_size) / self._parameter
@@ -123,8 +97,9 @@ class ExactPath:
     def _arrive(self, newton: Newton) -> None:
         self._newton, self._measures = newton, None
         if self._rule.watch is not None:
-            y, value = self._master.y.copy(), self._master.value(newton.mu)
-            self._rule.watch(Iterate(newton.mu, y, value, newton.dy.copy(), newton.delta))
+            master = self._master
+            value, dy = master.value(newton.mu), newton.dy @ master.free.directions
+            self._rule.watch(Iterate(newton.mu, master.first_stage, value, dy, newton.delta))
 
     def is_centred(self, step: NewtonStep) -> bool:
         if step.delta > self._rule.beta:
@@ -132,7 +107,7 @@ class ExactPath:
         tol = self._settings.tol
         lagging = self._path_gap(step.mu) <= tol / 2 and self.measure().error > tol
         self._polished += lagging
-        return not lagging or self._polished > MOST_POLISHING
+        return not lagging or self._polished > tuning.MOST_POLISHING
 
     def _path_gap(self, mu: float) -> float:
         objective = self.measure().objective
@@ -148,10 +123,12 @@ class ExactPath:
         origin, theta = master.y, self._rule._theta(old.delta)
         for item in master.batches:
             item.aim(old.move)
-        for _ in range(MOST_HALVINGS):
+        for _ in range(tuning.MOST_HALVINGS):
             self._go(origin + theta * old.dy, theta)
             new = master.newton(old.mu)
-            if new and (old.delta < TRUSTED_DELTA or master.slope(new, old.dy) < old.delta**2):
+            if new and (
+                old.delta < tuning.TRUSTED_DELTA or master.slope(new, old.dy) < old.delta**2
+            ):
                 self._arrive(new)
                 self._check_growth()
                 return theta
@@ -171,29 +148,30 @@ class ExactPath:
 
     def _check_growth(self) -> None:
         growth = abs(self._master.y).max(initial=0.0) / self._start_size
-        if growth > SUSPECT_GROWTH:
+        if growth > tuning.SUSPECT_GROWTH:
             self._prefer_a_status()
-        if growth > ENDLESS_GROWTH:
+        if growth > tuning.ENDLESS_GROWTH:
             raise FailedAssumption(2, "the first stage can grow without end and at no cost")
 
     def gamma(self, step: NewtonStep) -> float:
         epsilon = self._rule.epsilon
         if epsilon is not None and self._gamma * step.mu < epsilon:
             raise Halt(f"mu fell below epsilon = {epsilon:g}")
-        if self._path_gap(step.mu) < FUTILE_GAP * self._settings.tol:
+        if self._path_gap(step.mu) < tuning.FUTILE_GAP * self._settings.tol:
             raise Breakdown("the duals stopped improving as mu fell")
         return self._gamma
 
     def measure(self) -> Measures:
         if self._measures is None:
-            self._measures = report.measure(self._master, self._current, self._cost_size)
+            found = report.measure(self._master, self._current, self._cost_size)
+            self._measures, self._latest = found
         return self._measures
 
     def keep(self) -> None:
-        self._kept = report.snapshot(self._master)
+        self._kept = self._latest
 
     def point(self, best: bool) -> Point:
-        return report.point(self._master, self._kept if best else report.snapshot(self._master))
+        return report.point(self._master, self._kept if best else self._latest)
 
 
 def enter(master: Master, y: Array | None, name: str, settings: Settings) -> float:
@@ -201,16 +179,14 @@ def enter(master: Master, y: Array | None, name: str, settings: Settings) -> flo
 
     Returns the size that costs have there.
     """
+    require_consistency(master)
     require_independence(master)
-    if y is None:
-        y, recourse = find_start(master, settings)
-    else:
-        recourse = complete_start(master, y, name, settings)
-    cost_size = master.start_at(y, recourse)
+    start = find_start(master, settings) if y is None else complete_start(master, y, name, settings)
+    cost_size = master.start_at(*start)
     failed = master.solve_subproblems(cost_size / max(master.parameter, 1.0))
     cause = None
     if failed is not None:
-        scenario = master.places[failed][1][master.batches[failed].unsolved()]
+        scenario = master.places[failed].scenarios[master.batches[failed].unsolved()]
         cause = (
             f"in {scenario_name(master.problem, scenario, master.seam)} the recourse can grow "
             "without end and at no cost"

@@ -1,63 +1,23 @@
 """The step rules of the paper's Theorems 4 and 5."""
 
 import math
-from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from numpy.typing import ArrayLike
-
-from ..._base.arrays import frozen
-from ..._base.errors import InputError
 from ..._base.seam import Seam
-from ..._cones.barriers import checked_vector, positive_number
-from ..._model.checks import real_array
 from ..._model.problem import Problem
 from ..algorithm import Path
-from ..settings import Settings, StepRule
-from .path import ExactPath, Iterate
+from ..settings import Settings
+from .parameters import Parameters
+from .path import ExactPath
 
 # Lemma 4: below this delta, a full Newton step converges quadratically.
 QUADRATIC_DELTA = 2 - math.sqrt(3)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ExactRule(StepRule):
-    gamma: float | None = None
-    beta: float = 1 / 6
-    theta: float | None = None
-    mu0: float | None = None
-    epsilon: float | None = None
-    y0: ArrayLike | None = None
-    hessian: str = "schur"
-    watch: Callable[[Iterate], object] | None = None
-
-    _is_slow: ClassVar[bool] = False
-
-    def __post_init__(self) -> None:
-        for name in ("gamma", "beta", "theta", "mu0", "epsilon"):
-            if getattr(self, name) is not None or name == "beta":
-                object.__setattr__(self, name, positive_number(getattr(self, name), name))
-        if self.gamma is not None and self.gamma >= 1:
-            raise InputError(f"gamma: expected a number above 0 and below 1, got {self.gamma!r}")
-        if self.y0 is not None:
-            y0 = real_array(self.y0, "y0")
-            object.__setattr__(self, "y0", frozen(checked_vector(y0, y0.size, "y0")))
-        is_literal(self.hessian)
-        if self.watch is not None and not callable(self.watch):
-            raise InputError(f"watch: expected a function, got {self.watch!r}")
-
+class ExactRule(Parameters):
     def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
         return ExactPath(self, problem, settings, seam)
-
-    @abstractmethod
-    def _gamma(self, complexity: float) -> float:
-        """`complexity` is the paper's (m1 c1 + m2 c2)(1 + K)."""
-
-    @abstractmethod
-    def _theta(self, delta: float) -> float:
-        """The length of a step, before any safeguard."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -111,9 +71,3 @@ class ShortStep(ExactRule):
 
     def _theta(self, delta: float) -> float:
         return self.theta or (1.0 if delta < QUADRATIC_DELTA else 1 / (1 + delta))
-
-
-def is_literal(hessian: object) -> bool:
-    if not isinstance(hessian, str) or hessian not in ("schur", "paper"):
-        raise InputError(f"hessian: expected 'schur' or 'paper', got {hessian!r}")
-    return hessian == "paper"

@@ -3,73 +3,60 @@
 import math
 
 import numpy as np
+from scipy.linalg import qr
 
 from ..._base.arrays import Array
 from ..._cones.barriers import Barrier
-from ..._cones.derivatives import ExactOracle
+from ..._cones.derivatives import ExactOracle, balanced, ranks
 from ..._cones.inequalities import Inequalities
 from ..._kernels import frames
 from ..._kernels.sweep import Sweep
 from ..._model.symmetric import packed_size
-
-# Convergence is quadratic, so a step this short leaves an error near its square.
-LAST_STEP = 1e-5
-# Below this, a step that is no shorter than the last one is rounding noise.
-NOISY_STEP = 1e-2
-MOST_STEPS = 300
-# The volumetric barrier may curve faster than the logarithmic one, so a slow solve is damped more.
-PATIENCE, CAUTIOUS_DAMPING = 60, 4.0
-# Damped steps creep along a curved boundary if mu jumps, so a jump is cut into these.
-LARGEST_JUMP = 10.0
+from . import tuning
 
 
 class Term:
     """A batch of scenarios, or the first stage, under the barrier ``mu c (a V + b F)``."""
 
     def __init__(self, batch: Inequalities, barrier: Barrier, first: bool, threads: int) -> None:
-        mixture = barrier._checked_mixture(batch.own.shape[1], batch.order)
+        mixture = barrier._checked_mixture(batch.slack.own.shape[1], batch.order)
         self.batch, self.c = batch, barrier._constant(mixture, batch.order, first)
         self.oracle = oracle = ExactOracle(batch, mixture, threads)
-        own, linked, length, tiling = oracle.own, oracle.linked, oracle.length, oracle.tiling
-        self._move, self._multiplier = np.zeros(linked), np.zeros(1)
+        own, linked, tiling = oracle.own, oracle.linked, oracle.tiling
+        self._move, self.multiplier = np.zeros(linked), np.zeros(1)
         self._step, self._response = tiling.stored(own), tiling.stored(linked * own)
         self._change = tiling.stored(own)
-        # The duals' products with the own rows, the linked rows and the constant.
-        self._forces = forces = tiling.stored(own + linked + 1)
         coefficients = tiling.scratch(own + linked)
         frame = (self._step, self._response, oracle.shadows, oracle.triangle)
         respond = frames.respond(own, linked, self._move, *frame, coefficients, self._change)
         self._respond = Sweep(tiling, [respond])
-        self._extrapolate = Sweep(
-            tiling,
-            [
-                respond,
-                *oracle.extrapolate_duals(coefficients, self._multiplier),
-                frames.row_products(own, length, oracle.own_rows, oracle.duals, forces),
-                frames.row_products(linked, length, oracle.linked_rows, oracle.duals, forces + own),
-                frames.row_products(
-                    1, length, oracle.constant, oracle.duals, forces + (own + linked)
-                ),
-            ],
-        )
+        duals = oracle.extrapolate_duals(coefficients, self.multiplier)
+        self._extrapolate = Sweep(tiling, [respond, *duals])
 
     @property
     def parameter(self) -> float:
         """The paper's m c: one scenario's duality gap on the path, for each unit of mu."""
         return self.c * self.oracle.parameter
 
-    def forces(self, mu: float, move: Array) -> Array:
-        """Find the duals at the end of the Newton step `move`; return (scenarios, products)."""
-        self._move[:], self._multiplier[0] = move, mu * self.c
+    def duals(self, mu: float, move: Array) -> Array:
+        """The duals (scenarios, rows) at the end of the Newton step `move`."""
+        self._move[:], self.multiplier[0] = move, mu * self.c
         self._extrapolate.run()
-        return self.oracle.read(self._forces.array, self.oracle.own + self.oracle.linked + 1)
+        return self.oracle.duals()
 
 
 class FirstStage(Term):
     """``c1 V1(y)``, as a scenario whose own variables stay at zero and whose technology is A."""
 
     def __init__(self, batch: Inequalities, barrier: Barrier) -> None:
-        super().__init__(batch, barrier, True, 1)
+        # V1 measures volume over the directions that the first stage's own constraints see.
+        rows = batch.slack.linked
+        rank = int(ranks(rows)[0])
+        seen = np.arange(rank)
+        if 0 < rank < rows.shape[1]:
+            seen = np.sort(qr(balanced(rows[0]).T, mode="r", pivoting=True)[1][:rank])
+        slack = batch.slack._replace(own=rows[:, seen])
+        super().__init__(batch._replace(slack=slack), barrier, True, 1)
         self._differentiate = Sweep(self.oracle.tiling, self.oracle.differentiate(with_linked=True))
 
     def derivatives(self) -> tuple[Array, Array] | None:
@@ -111,41 +98,36 @@ class Subproblems(Term):
         self._improve = Sweep(tiling, [*oracle.differentiate(with_linked=False), newton, advance])
         self._reduce = Sweep(tiling, [*oracle.differentiate(with_linked=True), newton, eliminate])
         self._origin = self._direction = oracle.values.array.copy()
-        self._mu = math.nan
+        self.mu = math.nan  # at which x is, or is near, the minimiser
 
     @property
     def values(self) -> Array:
-        return self.oracle.read(self.oracle.values.array, self.oracle.own)
-
-    def start_at(self, values: Array, mu: float) -> None:
-        """`values` is strictly feasible, and not far from the minimiser for this mu."""
-        self.oracle.write(self.oracle.values, values)
-        self._mu = mu
+        return self.oracle.read(self.oracle.values, self.oracle.own)
 
     def solve(self, mu: float) -> bool:
         """Minimise over x, from where it is. False if it is outside, or no minimiser is found."""
-        jumps = math.ceil(abs(math.log(mu / self._mu, LARGEST_JUMP)) - 1e-9)
-        waypoints = [self._mu * (mu / self._mu) ** (i / jumps) for i in range(1, jumps)]
-        self._mu = mu
+        jumps = math.ceil(abs(math.log(mu / self.mu, tuning.LARGEST_JUMP)) - 1e-9)
+        waypoints = [self.mu * (mu / self.mu) ** (i / jumps) for i in range(1, jumps)]
+        self.mu = mu
         return all(self._minimise(waypoint) for waypoint in (*waypoints, mu))
 
     def _minimise(self, mu: float) -> bool:
         self._cost_factor[0] = 1 / (mu * self.c)
         previous = math.inf
-        for count in range(MOST_STEPS + 20 * self.oracle.own):
-            self._damping[0] = 1.0 if count < PATIENCE else CAUTIOUS_DAMPING
+        for count in range(tuning.MOST_STEPS + tuning.STEPS_PER_VARIABLE * self.oracle.own):
+            self._damping[0] = 1.0 if count < tuning.PATIENCE else tuning.CAUTIOUS_DAMPING
             self._improve.run()
             size = self._sizes.array.max()
             if not size < math.inf:
                 return False
-            if size <= LAST_STEP or previous <= size <= NOISY_STEP:
+            if size <= tuning.LAST_STEP or previous <= size <= tuning.NOISY_STEP:
                 return True
             previous = size
         return False
 
     def unsolved(self) -> int:
         """After a failed `solve`, the position in the batch of a scenario that is to blame."""
-        return int(self.oracle.read(self._sizes.array, 1).argmax())
+        return int(self.oracle.read(self._sizes, 1).argmax())
 
     def reduce(self) -> Array | None:
         """After `solve`: the gradient in y, then the packed Hessian. None outside the cone."""
