@@ -4,6 +4,7 @@ x is the stage's own variables v, then the first-stage variables that it uses: i
 are equations, inequalities and bounds, and then each other cone in the order of the constraints.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -97,20 +98,39 @@ class ConicForm:
 
     def point(self, x: ByScenario, z: ByScenario) -> StagePoint:
         """x (K, size) and z (K, height) in the user's units, order and sense."""
-        origins, constraints = self.origins, self.stage.constraints
-        ends = np.cumsum([self.size, *(item._shape.size for item in constraints)])
+        origins, shapes = self.origins, _shapes(self.stage)
+        # Composed first, so that no second table of all scenarios is needed.
+        layout = _dual_layout(shapes)
         units = self.sign * self.scales.rows / self.scales.objective * origins.sign
         whole = np.delete(np.arange(self.height), origins.partial)
-        table = z @ _moving(whole, units, origins.source[whole], (self.height, ends[-1]))
+        to_ranges = _moving(whole, units, origins.source[whole], (self.height, layout.shape[0]))
+        table = z @ sp.coo_array(to_ranges @ layout)
         if count := len(origins.partial):
-            duals = z @ _moving(origins.partial, units, np.arange(count), (self.height, count))
-            np.add.at(table.T, origins.source[origins.partial], (duals * origins.present).T)
+            partial = z @ _moving(origins.partial, units, np.arange(count), (self.height, count))
+            table += (partial * origins.present) @ layout[origins.source[origins.partial]]
         table *= self.weights[:, None]
-        bounds, *parts = np.split(table, ends[:-1], axis=1)
-        duals = (item._shape.dual(part) for item, part in zip(constraints, parts, strict=True))
+        ends = np.cumsum([math.prod(shape.table_shape) for shape in shapes])
+        parts = zip(np.split(table, ends[:-1], axis=1), shapes, strict=True)
+        bounds, *duals = (part.reshape(len(part), *shape.table_shape) for part, shape in parts)
         own = np.arange(self.size)
         values = x @ _moving(own, self.scales.columns, own, (self.size, self.size))
         return StagePoint(values, Duals(bounds, tuple(duals)))
+
+
+def _shapes(stage: Stage) -> list[Shape]:
+    return [Diagonal(stage.size), *(item._shape for item in stage.constraints)]
+
+
+def _dual_layout(shapes: list[Shape]) -> Any:
+    """The matrix from a multiplier for each range to the user's duals, flat and side by side."""
+    rows, factors, top = [], [], 0
+    for shape in shapes:
+        rows.append(shape.table(np.arange(top, top + shape.size, dtype=float)).ravel())
+        factors.append(shape.dual(np.ones(shape.size)).ravel())
+        top += shape.size
+    starts = np.arange(sum(map(len, rows)) + 1)
+    columns = np.concatenate(factors), np.concatenate(rows).astype(np.intp), starts
+    return sp.csc_array(columns, (top, len(starts) - 1)).tocsr()
 
 
 def _moving(sources: Indices, factors: Array, targets: Indices, shape: tuple[int, int]) -> Any:
@@ -125,7 +145,7 @@ def conic_form(
     With `shrinks_far`, a side that stands in for infinity in only some scenarios is scaled down in
     those, which suits it if it is idle there. With `keeps_empty`, rows without variables stay.
     """
-    size, shapes = stage.size, [Diagonal(stage.size), *(c._shape for c in stage.constraints)]
+    size, shapes = stage.size, _shapes(stage)
     rows, columns, values = _stacked(stage)
     sizes = [shape.size for shape in shapes]
     is_linear = np.repeat([shape.is_entrywise for shape in shapes], sizes)
