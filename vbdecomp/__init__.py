@@ -22,7 +22,7 @@ from ._formats.sdpa import read_sdpa
 from ._formats.smps import read_smps
 from ._formats.solution_file import write_solution
 from ._interop.cvxpy import cvxpy_solver
-from ._model.constraints import LMI, Linear
+from ._model.constraints import LMI, SOC, Linear
 from ._model.forms import PrimalProblem, ssdp, ssdp_dual, ssdp_primal
 from ._model.problem import Problem
 from ._model.result import Certificate, Duals, Iteration, Residuals, Result, Status, Timings
@@ -37,6 +37,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "LMI",
+    "SOC",
     "Barrier",
     "Certificate",
     "Check",

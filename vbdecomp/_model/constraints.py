@@ -1,4 +1,4 @@
-"""What every constraint answers, and the kinds: linear rows and linear matrix inequalities."""
+"""What every constraint answers, and the kinds: rows, second-order cones and LMIs."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -12,9 +12,18 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Indices, frozen
 from .._base.errors import InputError
 from .._base.memory import require_memory
-from .checks import checked_names, common_count, count_of, require_finite, sides
+from .checks import (
+    checked_names,
+    common_count,
+    count_of,
+    is_ordered,
+    real_array,
+    require_finite,
+    require_rank,
+    sides,
+)
 from .matrix import ScenarioMatrix, checked_matrix
-from .shapes import Diagonal, Semidefinite, Shape
+from .shapes import Diagonal, SecondOrder, Semidefinite, Shape
 from .symmetric import checked_coefficients, checked_symmetric, order_of, packed_size
 
 
@@ -146,15 +155,8 @@ class Linear(Constraint):
         names: Iterable[str] | None = None,
     ) -> None:
         self._matrix = checked_matrix(matrix, "Linear matrix")
-        self._technology = None
         self.size = self._matrix.shape[0]
-        if technology is not None:
-            self._technology = checked_matrix(technology, "Linear technology")
-            if self._technology.shape[0] != self.size:
-                raise InputError(
-                    f"Linear technology: expected {self.size} rows, as in matrix; "
-                    f"got {self._technology.shape[0]}"
-                )
+        self._technology = _checked_technology(technology, self.size, "Linear")
         self.lower, self.upper = sides(lower, upper, self.size, "Linear")
         self.names = checked_names(names, self.size, "Linear names")
         common_count(self._counts())
@@ -189,7 +191,87 @@ class Linear(Constraint):
         return f"Linear({self.size} rows, {self._matrix.shape[1]} variables)"
 
 
-class LMI(Constraint):
+class _Conic(Constraint):
+    """The rows plus a constant are in a cone, under one name."""
+
+    _constant: Array
+    name: str | None
+
+    @property
+    def _sides(self) -> Sides:
+        return Sides(self._constant, np.full(self._shape.size, -np.inf), sign=-1.0)
+
+    @property
+    def _names(self) -> tuple[str, ...] | None:
+        return None if self.name is None else (self.name,)
+
+    def _set_sides(self, new: Sides) -> None:
+        self._constant = frozen(-new.sign * new.lower)
+        require_finite(self._constant, f"{self._kind} constant", new.lower.ndim == 2)
+
+    def _set_names(self, names: tuple[str, ...] | None) -> None:
+        self.name = names[0] if names else None
+
+    def _counts(self) -> dict[str, int | None]:
+        return {
+            f"{self._kind} {self._argument.split()[0]}": self._matrix.scenarios,
+            f"{self._kind} technology": self._technology.scenarios if self._technology else None,
+            f"{self._kind} constant": count_of(self._constant, 1),
+        }
+
+
+class SOC(_Conic):
+    """With ``r = technology @ u + matrix @ v + constant``, ``r[0] >= norm(r[1:])``.
+
+    Parameters
+    ----------
+    matrix, technology
+        As for `Linear`: shape (m, n), dense or sparse, shared or random.
+    constant
+        Shape (m,), or (K, m) if random. Zero by default.
+    sizes
+        Cuts r into consecutive cones of these sizes, which add up to m. One cone by default.
+    name
+        Used in messages.
+    """
+
+    _kind = "SOC"
+
+    def __init__(
+        self,
+        matrix: Any,
+        constant: ArrayLike | None = None,
+        *,
+        technology: Any = None,
+        sizes: Iterable[int] | None = None,
+        name: str | None = None,
+    ) -> None:
+        self._matrix = checked_matrix(matrix, "SOC matrix")
+        self.size = self._matrix.shape[0]
+        self._technology = _checked_technology(technology, self.size, "SOC")
+        array = real_array(np.zeros(self.size) if constant is None else constant, "SOC constant")
+        require_finite(array, "SOC constant", require_rank(array, "SOC constant", 1, "rows"))
+        if array.shape[-1] != self.size:
+            raise InputError(
+                f"SOC constant: expected {self.size} entries, one for each row of matrix; "
+                f"got {array.shape[-1]}"
+            )
+        self._constant = frozen(np.array(array, order="C"))
+        self.sizes = _checked_sizes(sizes, self.size)
+        self._cones = SecondOrder(self.size, self.sizes)
+        self.name = None if name is None else str(name)
+        common_count(self._counts())
+
+    @property
+    def _shape(self) -> Shape:
+        return self._cones
+
+    def __repr__(self) -> str:
+        cones = "" if len(self.sizes) == 1 else f" in {len(self.sizes)} cones"
+        return f"SOC({self.size} rows{cones}, {self._matrix.shape[1]} variables)"
+
+
+class LMI(_Conic):
     """``sum u[i] technology[i] + sum v[j] matrices[j] + constant`` is positive semidefinite.
 
     Parameters
@@ -244,27 +326,32 @@ class LMI(Constraint):
     def _shape(self) -> Shape:
         return Semidefinite(self.order)
 
-    @property
-    def _sides(self) -> Sides:
-        return Sides(self._constant, np.full(packed_size(self.order), -np.inf), sign=-1.0)
-
-    @property
-    def _names(self) -> tuple[str, ...] | None:
-        return None if self.name is None else (self.name,)
-
-    def _set_sides(self, new: Sides) -> None:
-        self._constant = frozen(-new.sign * new.lower)
-        require_finite(self._constant, "LMI constant", new.lower.ndim == 2)
-
-    def _set_names(self, names: tuple[str, ...] | None) -> None:
-        self.name = names[0] if names else None
-
-    def _counts(self) -> dict[str, int | None]:
-        return {
-            "LMI matrices": self._matrix.scenarios,
-            "LMI technology": self._technology.scenarios if self._technology else None,
-            "LMI constant": count_of(self._constant, 1),
-        }
-
     def __repr__(self) -> str:
         return f"LMI({self.order}x{self.order}, {self._matrix.shape[1]} variables)"
+
+
+def _checked_technology(value: Any, height: int, kind: str) -> ScenarioMatrix | None:
+    matrix = None if value is None else checked_matrix(value, f"{kind} technology")
+    if matrix and matrix.shape[0] != height:
+        raise InputError(
+            f"{kind} technology: expected {height} rows, as in matrix; got {matrix.shape[0]}"
+        )
+    return matrix
+
+
+def _checked_sizes(sizes: Iterable[int] | None, total: int) -> tuple[int, ...]:
+    if sizes is None:
+        return (total,) if total else ()
+    array = real_array(list(sizes), "SOC sizes") if is_ordered(sizes) else None
+    if array is None or array.ndim != 1:
+        raise InputError(f"SOC sizes: expected a sequence with one size a cone, got {sizes!r}")
+    bad = np.flatnonzero(~(array >= 1) | (array != np.floor(array)))
+    if len(bad):
+        raise InputError(
+            f"SOC sizes: expected positive integers, got {array[bad[0]]:g} at index {bad[0]}"
+        )
+    if array.sum() != total:
+        raise InputError(
+            f"SOC sizes: expected a sum of {total}, the rows of matrix; got {array.sum():.0f}"
+        )
+    return tuple(array.astype(np.intp).tolist())

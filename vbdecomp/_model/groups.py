@@ -35,7 +35,9 @@ def _stack_stages(stages: list[Stage]) -> Stage:
     data = {name: [getattr(stage, name) for stage in stages] for name in ARGUMENTS}
     constraints = map(_stack_constraints, zip(*data.pop("constraints"), strict=True))
     stacked = {name: _stack(values) for name, values in data.items()}
-    return stages[0]._replace(constraints=constraints, **stacked)
+    group = stages[0]._replace(constraints=constraints, **stacked)
+    group._convex_for = _stack([stage._convex_for for stage in stages])
+    return group
 
 
 def _stack_constraints(alike: Sequence[Constraint]) -> Constraint:

@@ -128,6 +128,17 @@ class ScenarioMatrix:
             values[self.varying] = draws[scenario]
         return values
 
+    def table(self, entries: Indices | None = None) -> Array:
+        """A row with the values of these entries for each scenario; one row if not random."""
+        entries = np.arange(len(self.rows)) if entries is None else entries
+        table = np.tile(self.shared[entries], (self.scenarios or 1, 1))
+        if self.draws is not None:
+            draw = np.full(len(self.rows), -1)
+            draw[self.varying] = np.arange(len(self.varying))
+            varies = draw[entries] >= 0
+            table[:, varies] = self.draws[:, draw[entries[varies]]]
+        return table
+
     def sparse(self, scenario: int = 0) -> sp.csr_array:
         """One scenario's matrix."""
         return sp.csr_array((self.values(scenario), (self.rows, self.columns)), shape=self.shape)

@@ -61,5 +61,5 @@ def second_duals(problem: Problem, point: Point) -> Duals | list[Duals]:
 def scenario_costs(problem: Problem, point: Point) -> Array:
     costs = np.zeros(problem.scenarios)
     for (stage, indices), (values, _) in zip(problem._groups, point.groups, strict=True):
-        costs[indices] = np.einsum("...j,...j->...", stage.cost, values)
+        costs[indices] = stage._cost_at(values)
     return costs

@@ -25,7 +25,7 @@ class Duals:
 
     Each is the rate at which the optimal objective changes as its active side rises, so a
     scenario's multipliers include its probability. `bounds` has one entry a variable.
-    `constraints` follows the stage's own list: (m,) for a `Linear`, (n, n) for an `LMI`.
+    `constraints` follows the stage's own list: (n, n) for an `LMI`, and otherwise (m,).
     """
 
     bounds: Array
@@ -106,7 +106,7 @@ class Result:
     first_duals, second_duals
         `second_duals` is a list, one a scenario, if the second stage was given as a list.
     scenario_costs
-        ``second.cost @ v`` in each scenario, shape (K,).
+        The second stage's cost in each scenario, with any quadratic term; shape (K,).
     certificate
         The proof of `infeasible` or `unbounded`; otherwise None.
     """

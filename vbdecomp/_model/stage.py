@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Indices, frozen
+from .._base.arrays import Array, Indices, frozen
 from .._base.errors import InputError
 from .checks import (
     checked_names,
@@ -21,6 +21,7 @@ from .checks import (
 )
 from .constraints import Constraint, taken
 from .matrix import ScenarioMatrix
+from .quadratic import Fault, checked_quadratic
 
 
 class Stage:
@@ -31,12 +32,22 @@ class Stage:
     cost
         Shape (n,), or (K, n) if random.
     constraints
-        `Linear` and `LMI` objects.
+        `Linear`, `SOC` and `LMI` objects.
     lower, upper
         A scalar, shape (n,), or (K, n) if random. Variables are free unless bounded.
     names
         One name for each variable.
+    quadratic
+        Adds ``v @ quadratic @ v / 2`` to the cost. It takes the forms of `Linear`'s matrix, with
+        shape (n, n). It must be symmetric, and positive semidefinite in a minimisation or negative
+        semidefinite in a maximisation; `Problem` checks that.
     """
+
+    # These defaults also serve pickles that lack the attributes.
+    quadratic: ScenarioMatrix | None = None
+    _asymmetry: Fault | None = None
+    # The sense for which the cost is known to be convex.
+    _convex_for: str | None = None
 
     def __init__(
         self,
@@ -46,6 +57,7 @@ class Stage:
         lower: ArrayLike = -np.inf,
         upper: ArrayLike = np.inf,
         names: Iterable[str] | None = None,
+        quadratic: Any = None,
     ) -> None:
         array = real_array(cost, "Stage cost")
         require_finite(array, "Stage cost", require_rank(array, "Stage cost", 1, "variables"))
@@ -53,6 +65,7 @@ class Stage:
         self.size: int = array.shape[-1]
         self.lower, self.upper = sides(lower, upper, self.size, "Stage")
         self.names = checked_names(names, self.size, "Stage names")
+        self.quadratic, self._asymmetry = checked_quadratic(quadratic, self.size)
         self.constraints = _checked_constraints(constraints, self.size)
         self._scenarios = common_count(self._counts())
 
@@ -61,6 +74,7 @@ class Stage:
             "Stage cost": count_of(self.cost, 1),
             "Stage lower": count_of(self.lower, 1),
             "Stage upper": count_of(self.upper, 1),
+            "Stage quadratic": self.quadratic.scenarios if self.quadratic else None,
         }
         for index, constraint in enumerate(self.constraints):
             for name, count in constraint._counts().items():
@@ -68,8 +82,18 @@ class Stage:
         return counts
 
     def _replace(self, **changes: Any) -> "Stage":
-        """The stage with these arguments changed, and checked as a new one is."""
-        return Stage(**{name: getattr(self, name) for name in ARGUMENTS} | changes)
+        """The stage with these arguments changed, and checked as a new one is but for convexity."""
+        stage = Stage(**{name: getattr(self, name) for name in ARGUMENTS} | changes)
+        stage._convex_for = self._convex_for
+        return stage
+
+    def _cost_at(self, values: Array) -> Array:
+        """The cost of (n,) or (K, n); one for each scenario if anything in it is random."""
+        mean_slope = self.cost + self.quadratic.dot(values) / 2 if self.quadratic else self.cost
+        return np.einsum("...j,...j->...", mean_slope, values)
+
+    def _gradient_at(self, values: Array) -> Array:
+        return self.cost + self.quadratic.dot(values) if self.quadratic else self.cost
 
     def _mapped(self, change: Callable[[Any], Any], **changes: Any) -> "Stage":
         """As `_replace`, with `change` applied to each of the stage's other arrays and matrices."""
@@ -88,8 +112,8 @@ class Stage:
         """The number of entrywise rows, and the orders of the other cones by kind."""
         orders: dict[str, list[int]] = {}
         for item in self.constraints:
-            for order in item._shape.orders:
-                orders.setdefault(item._kind, []).append(order)
+            if own := item._shape.orders:
+                orders.setdefault(item._kind, []).extend(own)
         rows = sum(item._shape.size for item in self.constraints if item._shape.is_entrywise)
         return rows, orders
 
@@ -99,7 +123,7 @@ class Stage:
         for kind, orders in cones.items():
             bound = "" if min(orders) == max(orders) else "up to "
             parts.append(f"{counted(len(orders), kind)} of order {bound}{max(orders)}")
-        return ", ".join(parts)
+        return ", ".join(parts + ["a quadratic cost"] * bool(self.quadratic))
 
     def __repr__(self) -> str:
         random = "" if self._scenarios is None else f"; {counted(self._scenarios, 'scenario')}"
@@ -119,14 +143,14 @@ def _checked_constraints(constraints: Iterable[Constraint], size: int) -> tuple[
         constraints = [constraints]
     if not is_ordered(constraints):
         raise InputError(
-            "Stage constraints: expected a sequence of Linear and LMI objects, "
+            "Stage constraints: expected a sequence of Linear, SOC and LMI objects, "
             f"got {type(constraints).__name__}"
         )
     result = tuple(constraints)
     for index, constraint in enumerate(result):
         if not isinstance(constraint, Constraint):
             raise InputError(
-                f"Stage constraints[{index}]: expected a Linear or an LMI, "
+                f"Stage constraints[{index}]: expected a Linear, an SOC or an LMI, "
                 f"got {type(constraint).__name__}"
             )
         if constraint._matrix.shape[1] != size:

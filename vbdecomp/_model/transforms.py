@@ -29,13 +29,24 @@ def _placed(item: Constraint, width: int, *parts: tuple[ScenarioMatrix | None, i
     return ScenarioMatrix.assemble((item._shape.size, width), present)
 
 
+def _on_diagonal(width: int, *parts: tuple[ScenarioMatrix | None, int]) -> ScenarioMatrix | None:
+    """A quadratic cost from each (matrix, first variable)."""
+    present = [(matrix, first, first) for matrix, first in parts if matrix is not None]
+    return ScenarioMatrix.assemble((width, width), present) if present else None
+
+
 def scaled(stage: Stage, factor: float) -> Stage:
     """With `factor` times the objective."""
-    return stage if factor == 1 else stage._replace(cost=factor * stage.cost)
+    if factor == 1:
+        return stage
+    quadratic = None
+    if stage.quadratic and factor:
+        quadratic = stage.quadratic.with_scaled_rows(np.full(stage.size, factor))
+    return stage._replace(cost=factor * stage.cost, quadratic=quadratic)
 
 
 def costless(stage: Stage) -> Stage:
-    return stage._replace(cost=np.zeros(stage.size))
+    return stage._replace(cost=np.zeros(stage.size), quadratic=None)
 
 
 def widened(
@@ -61,6 +72,7 @@ def widened(
     ]
     return stage._replace(
         cost=joined(stage.cost, np.full(count, cost)),
+        quadratic=_on_diagonal(width, (stage.quadratic, 0)),
         constraints=[*old, *constraints],
         lower=joined(stage.lower, np.full(count, lower)),
         upper=joined(stage.upper, np.full(count, upper)),
@@ -103,6 +115,7 @@ def merged(first: Stage, stage: Stage) -> Stage:
         constraints.append(item._replace(matrix=matrix, technology=None))
     return stage._replace(
         cost=joined(first.cost, stage.cost),
+        quadratic=_on_diagonal(width, (first.quadratic, 0), (stage.quadratic, first.size)),
         constraints=constraints,
         lower=joined(first.lower, stage.lower),
         upper=joined(first.upper, stage.upper),

@@ -4,7 +4,8 @@
 """
 
 from .diagonal import Diagonal, Zero
+from .second_order import SecondOrder
 from .semidefinite import Semidefinite
 from .shape import Curved, Shape, ratio
 
-__all__ = ["Curved", "Diagonal", "Semidefinite", "Shape", "Zero", "ratio"]
+__all__ = ["Curved", "Diagonal", "SecondOrder", "Semidefinite", "Shape", "Zero", "ratio"]
