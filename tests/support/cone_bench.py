@@ -33,9 +33,9 @@ class ConeBench:
         self.A = A[:, self._rows]
         self._values = self._stored(values) if form.values.is_random else form.values.factor
         self.cone.load(self.tiling, self._values)
-        self._has_node = self._rows < form.first_bound
-        self._row_nodes = form.width + self._rows[self._has_node]
-        self._nodes = form.width + form.first_bound
+        self._kept = self.A[:, : self.cone.kept_rows]
+        self._own_nodes = self.cone.node + np.arange(len(self.cone.node_signs))
+        self._nodes = self.cone.node + len(self._own_nodes)
 
     def _stored(self, table):
         table = table.reshape(SCENARIOS, -1)
@@ -84,10 +84,10 @@ class ConeBench:
 
     def _newton_matrix(self, s, z, variables):
         """Over the first `variables` and the nodes of the cone's rows; and those nodes."""
-        nodes = np.r_[:variables, self._row_nodes]
+        nodes, rows = np.r_[:variables, self._own_nodes], variables + np.arange(self.cone.kept_rows)
         matrix = self.assembled(s, z, variables)[:, nodes[:, None], nodes]
-        matrix[:, variables:, :variables] += self.A[:, self._has_node, :variables]
-        matrix[:, :variables, variables:] += self.A[:, self._has_node, :variables].swapaxes(1, 2)
+        matrix[:, rows, :variables] += self._kept[..., :variables]
+        matrix[:, :variables, rows] += self._kept[..., :variables].swapaxes(1, 2)
         return matrix, nodes
 
     def schur_complement(self, s, z):

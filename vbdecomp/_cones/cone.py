@@ -81,22 +81,35 @@ class Cone(ABC):
 
     `entries` are those of the form's A that lie in these rows. `notes` has three integers for each
     entry of A, where a cone may write what its kernels need to know of its own.
+
+    The cone's nodes in the Newton matrix start at `node`, and their pivots have `node_signs`. The
+    first of them belong to its first `kept_rows` rows, whose entries of A the matrix then has.
     """
 
     pace = Pace()
     # Added to the pivots of the variables that this cone alone constrains.
     pivot_floor = 1e-10
 
-    def __init__(self, form: ConicForm, span: Span, entries: Indices, notes: Any) -> None:
+    kept_rows, node_signs = 0, np.zeros(0)
+
+    def __init__(
+        self, form: ConicForm, span: Span, entries: Indices, notes: Any, node: int
+    ) -> None:
         self.shape, self.first, self.size = span.shape, span.first, span.shape.size
+        self.node, self._notes = node, notes
+        self._analyse(form, entries)
 
     def _here(self, *buffers: Buffer) -> list[Buffer]:
         return [buffer + self.first for buffer in buffers]
 
     # The pattern
 
+    @abstractmethod
+    def _analyse(self, form: ConicForm, entries: Indices) -> None:
+        """Choose the nodes, and make the kernels' tables."""
+
     def couplings(self) -> Indices:
-        """The pairs of variables whose entry of the Newton matrix `assemble` fills."""
+        """The pairs of nodes whose entry of the Newton matrix `assemble` fills."""
         return np.zeros((0, 2), np.intp)
 
     @abstractmethod

@@ -25,11 +25,12 @@ class DiagonalCone(SemidefiniteCone):
     _exact = exact_diagonal
 
     def _analyse(self, form: ConicForm, entries: Indices) -> None:
-        self._rows, self._node = form.first_bound - self.first, form.width + self.first
+        self._order, self.kept_rows = self.size, form.first_bound - self.first
+        self.node_signs = -np.ones(self.kept_rows)
         bounds = entries[form.rows[entries] >= form.first_bound]
         self._entries = bounds[np.argsort(form.rows[bounds])].astype(np.int32)
         self._variables = form.columns[self._entries].astype(np.int32)
-        self._nodes = np.concatenate([self._node + np.arange(self._rows), self._variables])
+        self._nodes = np.concatenate([self.node + np.arange(self.kept_rows), self._variables])
 
     def couplings(self) -> Indices:
         return np.zeros((0, 2), np.intp)
@@ -38,19 +39,19 @@ class DiagonalCone(SemidefiniteCone):
         return self.first + np.arange(self.size)
 
     def _at_bounds(self, *buffers: Buffer) -> list[Buffer]:
-        return [buffer + (self.first + self._rows) for buffer in buffers]
+        return [buffer + (self.first + self.kept_rows) for buffer in buffers]
 
     def _bounds(self, places: Any) -> tuple[Any, ...]:
         return len(places), places, self._entries, self._values
 
     def _pivots(self, system: Factorisation) -> list[Any]:
         """The addresses of the rows' diagonal entries, and of the bounded variables'."""
-        return np.split(system.analysis.locate(self._nodes, self._nodes), [self._rows])
+        return np.split(system.analysis.locate(self._nodes, self._nodes), [self.kept_rows])
 
     def assemble(self, system: Factorisation, s: Buffer, z: Buffer) -> list[Step]:
         rows, bounds = self._pivots(system)
         return [
-            diagonal.assemble_rows(self._rows, rows, *self._here(s, z), system.matrix),
+            diagonal.assemble_rows(self.kept_rows, rows, *self._here(s, z), system.matrix),
             diagonal.assemble_bounds(*self._bounds(bounds), *self._at_bounds(s, z), system.matrix),
         ]
 
@@ -60,13 +61,13 @@ class DiagonalCone(SemidefiniteCone):
         rows = target.weights, target.residual, point.s, point.z, old.s, old.z, new.s, new.z
         goal, bounds = (target.kind, target.goal), self._bounds(self._variables)
         return [
-            diagonal.right_side_rows(self._rows, *goal, *self._here(*rows), right + self._node),
+            diagonal.right_side_rows(self.kept_rows, *goal, *self._here(*rows), right + self.node),
             diagonal.right_side_bounds(*bounds, *goal, *self._at_bounds(*rows), right),
         ]
 
     def substitute(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
         s, z, ds, dz = self._here(point.s, point.z, new.s, new.z)
-        of_rows = diagonal.substitute_rows(self._rows, s, z, solution + self._node, ds, dz)
+        of_rows = diagonal.substitute_rows(self.kept_rows, s, z, solution + self.node, ds, dz)
         s, z, ds, dz = self._at_bounds(point.s, point.z, new.s, new.z)
         bounds = self._bounds(self._variables)
         return [of_rows, diagonal.substitute_bounds(*bounds, s, z, solution, ds, dz)]
@@ -97,6 +98,6 @@ class DiagonalCone(SemidefiniteCone):
     ) -> list[Step]:
         (rows, bounds), inverse = self._pivots(system), system.matrix
         s, z, out = self._here(point.s, point.z, weights)
-        of_rows = diagonal.weigh_rows(self._rows, rows, mixture, s, z, inverse, out)
+        of_rows = diagonal.weigh_rows(self.kept_rows, rows, mixture, s, z, inverse, out)
         s, z, out = self._at_bounds(point.s, point.z, weights)
         return [of_rows, diagonal.weigh_bounds(*self._bounds(bounds), mixture, s, z, inverse, out)]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array, Indices
-from .._form.conic import ConicForm, Span
+from .._form.conic import ConicForm
 from .._kernels import exact_semidefinite, semidefinite
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
@@ -29,13 +29,9 @@ class SemidefiniteCone(Cone):
     pivot_floor = 1e-14
     _exact: ModuleType = exact_semidefinite
 
-    def __init__(self, form: ConicForm, span: Span, entries: Indices, notes: Any) -> None:
-        super().__init__(form, span, entries, notes)
-        self._order, self._notes = span.shape.order, notes
-        self._analyse(form, entries)
-
     def _analyse(self, form: ConicForm, entries: Indices) -> None:
-        order, slots = self._order, form.rows[entries] - self.first
+        self._order = order = self.shape.order
+        slots = form.rows[entries] - self.first
         self._nodes, opening, variable, counts = np.unique(
             form.columns[entries], return_index=True, return_inverse=True, return_counts=True
         )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Indices
-from .._form.conic import ConicForm, Span
+from .._form.conic import ConicForm
 from .._kernels import vectors
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer
@@ -17,9 +17,8 @@ _ONE, _MINUS_ONE = np.ones(1), -np.ones(1)
 class ZeroCone(Cone):
     """Each row has a node of its own, which holds minus the change of its dual."""
 
-    def __init__(self, form: ConicForm, span: Span, entries: Indices, notes: Any) -> None:
-        super().__init__(form, span, entries, notes)
-        self._node = form.width + self.first
+    def _analyse(self, form: ConicForm, entries: Indices) -> None:
+        self.kept_rows, self.node_signs = self.size, -np.ones(self.size)
 
     def diagonal_nodes(self) -> Indices:
         return np.zeros(0, np.intp)
@@ -31,11 +30,11 @@ class ZeroCone(Cone):
         self, target: Target, point: Variables, old: Variables, new: Variables, right: Buffer
     ) -> list[Step]:
         residual, *duals = self._here(target.residual, old.z, new.z)
-        steps: list[Step] = [vectors.scale(self.size, _MINUS_ONE, residual, right + self._node)]
+        steps: list[Step] = [vectors.scale(self.size, _MINUS_ONE, residual, right + self.node)]
         return steps if new is old else [*steps, vectors.scale(self.size, _ONE, *duals)]
 
     def substitute(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
-        change = solution + self._node
+        change = solution + self.node
         return [vectors.add_scaled(self.size, _MINUS_ONE, change, new.z + self.first)]
 
     def _no_barrier(self, *arguments: Any, **options: Any) -> list[Step]:

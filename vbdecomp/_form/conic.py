@@ -1,10 +1,11 @@
-"""A stage as: minimise c'x, with A x - b = s and s in a product of cones.
+"""A stage as: minimise c'v + v'Pv/2, with A x - b = s and s in a product of cones.
 
 x is the stage's own variables v, then the first-stage variables that it uses: its links. The rows
-are equations, inequalities and bounds, and then each other cone in the order of the constraints.
+are equations, inequalities and bounds, and then the other cones, with those of one kind together.
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -14,6 +15,7 @@ import scipy.sparse as sp
 from .._base import tuning
 from .._base.arrays import Array, Indices, Mask
 from .._kernels.symbolic import ranges
+from .._model.matrix import ScenarioMatrix
 from .._model.point import StagePoint
 from .._model.result import Duals
 from .._model.shapes import Diagonal, Shape, Zero
@@ -35,6 +37,33 @@ class Scales(NamedTuple):
     rows: Array
     columns: Array
     objective: float
+
+
+class Quadratic(NamedTuple):
+    """Both triangles of P, sorted by column and then row."""
+
+    rows: Indices
+    columns: Indices
+    values: Entries
+
+    @classmethod
+    def of(cls, stage: Stage, sign: float) -> Self:
+        matrix = stage.quadratic or ScenarioMatrix.zeros(stage.size, stage.size)
+        order = np.argsort(matrix.columns * stage.size + matrix.rows, kind="stable")
+        values = Entries.of_matrix(matrix)[order] * sign
+        return cls(matrix.rows[order], matrix.columns[order], values)
+
+    @property
+    def lower(self) -> Indices:
+        return np.flatnonzero(self.rows >= self.columns)
+
+    @property
+    def lower_pairs(self) -> Indices:
+        return np.column_stack([self.rows, self.columns])[self.lower]
+
+    def scaled(self, scales: Scales) -> Self:
+        factors = scales.objective * scales.columns[self.rows] * scales.columns[self.columns]
+        return self._replace(values=self.values * factors)
 
 
 class ByScenario(Protocol):
@@ -63,6 +92,7 @@ class ConicForm:
     values: Entries
     rhs: Entries
     cost: Entries
+    quadratic: Quadratic
     sign: float
     scales: Scales
     probabilities: Array
@@ -91,6 +121,7 @@ class ConicForm:
             values=self.values * (scales.rows[self.rows] * scales.columns[self.columns]),
             rhs=self.rhs * scales.rows,
             cost=self.cost * (scales.objective * scales.columns[: self.size]),
+            quadratic=self.quadratic.scaled(scales),
             scales=scales,
             probabilities=probabilities,
             weights=weights,
@@ -151,10 +182,11 @@ def conic_form(
     is_linear = np.repeat([shape.is_entrywise for shape in shapes], sizes)
     counts = np.bincount(rows, minlength=len(is_linear))
     by_row, starts = np.argsort(rows, kind="stable"), np.cumsum(counts) - counts
-    # The rank of each row's inequalities: -1, a bound's variable, or `size` in another cone.
+    # The rank of each row's inequalities: -1, a bound's variable, or from `size` up, a batch.
     rank = np.full(len(counts), -1)
     rank[counts == 1] = columns[by_row[starts[counts == 1]]]
-    rank = np.where(is_linear, np.where(rank < size, rank, -1), size)
+    batches, batch_of = _batches(shapes)
+    rank = np.where(is_linear, np.where(rank < size, rank, -1), size + np.repeat(batch_of, sizes))
 
     may_shrink = is_linear & shrinks_far
     may_shrink[:size] &= ~_has_faint_cost(stage)
@@ -175,7 +207,7 @@ def conic_form(
     order = np.lexsort((rows, columns))
     first_bound, linear = equations + np.searchsorted(rank[origins.source[equations:]], [0, size])
     cones: list[Shape] = [Zero(equations), Diagonal(int(linear) - equations)]
-    cones = [shape for shape in [*cones, *(s for s in shapes if not s.is_entrywise)] if shape.size]
+    cones = [shape for shape in [*cones, *batches] if shape.size]
     firsts = np.cumsum([0, *(shape.size for shape in cones)]).tolist()
     return ConicForm(
         stage=stage,
@@ -190,11 +222,24 @@ def conic_form(
         values=values[order],
         rhs=rhs,
         cost=Entries.of_array(stage.cost) * sign,
+        quadratic=Quadratic.of(stage, sign),
         sign=sign,
         scales=Scales(np.ones(len(rhs)), np.ones(size + len(links)), 1.0),
         probabilities=np.broadcast_to(1.0, scenarios),
         weights=np.broadcast_to(1.0, scenarios),
     )
+
+
+def _batches(shapes: list[Shape]) -> tuple[list[Shape], list[int]]:
+    """The cones that are not entrywise, joined where they can be; and each shape's batch."""
+    members: dict[Hashable, list[Shape]] = {}
+    keys = [index if shape.batch_key is None else shape.batch_key for index, shape in enumerate(shapes)]
+    for key, shape in zip(keys, shapes, strict=True):
+        if not shape.is_entrywise:
+            members.setdefault(key, []).append(shape)
+    places = {key: place for place, key in enumerate(members)}
+    joined = [batch[0].followed_by(batch[1:]) for batch in members.values()]
+    return joined, [places.get(key, 0) for key in keys]
 
 
 def _has_faint_cost(stage: Stage) -> Mask:

@@ -27,14 +27,17 @@ class _Vectors(NamedTuple):
 def least_angles(form: ConicForm, scales: Scales) -> Array:
     """The least angle, other than zero, of a row to others, and of a column; at most one."""
     most = min(tuning.SAMPLED_SCENARIOS, 2 + tuning.SAMPLED_ENTRIES // (1 + len(form.rows)))
-    count = min(most, form.scenarios) if form.values.is_random else 1
+    is_random = form.values.is_random or form.quadratic.values.is_random
+    count = min(most, form.scenarios) if is_random else 1
     sample = np.linspace(0, form.scenarios - 1, count).astype(np.intp)
     written = form.values.in_scenarios(sample)
     largest = np.abs(written).max(initial=0)
     values = written * (scales.rows[form.rows] * scales.columns[form.columns])
+    curvatures = form.quadratic.scaled(scales).values.in_scenarios(sample)
     of_rows = of_columns = 1.0
     for table in (values[:1], values) if len(values) > 1 else (values,):
-        of_columns = min(of_columns, _least_angle(_columns(form, table), tuning.SAME_ANGLE))
+        columns = _with_quadratic(_columns(form, table), form, curvatures[: len(table)])
+        of_columns = min(of_columns, _least_angle(columns, tuning.SAME_ANGLE))
         if largest >= tuning.LARGE_COEFFICIENT:
             same = max(tuning.SAME_ANGLE, tuning.VISIBLE_DIFFERENCE / largest)
             of_rows = min(of_rows, _least_angle(_rows(form, table), same))
@@ -57,6 +60,15 @@ def _columns(form: ConicForm, values: Array) -> _Vectors:
     falls[columns[is_bound & (values > tuning.FAINT_BOUND)]] = False
     kept = np.broadcast_to(~is_bound, values.shape)
     return _Vectors(columns[kept], rows[kept], values[kept], rises, falls)
+
+
+def _with_quadratic(columns: _Vectors, form: ConicForm, values: Array) -> _Vectors:
+    """P's columns continue those of A."""
+    first = np.arange(len(values))[:, None] * form.size
+    owners = len(form.links) + first + form.quadratic.columns
+    places = len(values) * form.height + first + form.quadratic.rows
+    longer = map(np.append, columns[:3], (owners, places, values))
+    return columns._replace(**dict(zip(_Vectors._fields, longer, strict=False)))
 
 
 def _rows(form: ConicForm, values: Array) -> _Vectors:

@@ -86,14 +86,16 @@ class Entries:
 
     def _by_table(self) -> list[tuple[Table, Indices, Indices]]:
         """Each table in use, with the entries that draw on it and their columns."""
-        uses, start = [], 0
-        for table in self.tables:
-            stop = start + table.draws.shape[1]
-            index = np.flatnonzero((self.source >= start) & (self.source < stop))
-            if len(index):
-                uses.append((table, index, self.source[index] - start))
-            start = stop
-        return uses
+        starts = np.cumsum([0, *(table.draws.shape[1] for table in self.tables)])
+        random = np.flatnonzero(self.source >= 0)
+        owner = np.searchsorted(starts, self.source[random], "right") - 1
+        counts = np.bincount(owner, minlength=len(self.tables))
+        groups = np.split(random[np.argsort(owner, kind="stable")], np.cumsum(counts))
+        return [
+            (table, index, self.source[index] - start)
+            for table, index, start in zip(self.tables, groups, starts, strict=False)
+            if len(index)
+        ]
 
     def summary(self) -> tuple[Array, Array, Array]:
         """The least value, the greatest value and the mean magnitude of each entry."""

@@ -75,8 +75,13 @@ def _terms(
     of_matrix = place.high[form.rows], place.low[form.rows], place.columns[form.columns]
     of_sides = place.high, place.low, np.zeros_like(place.low)
     of_costs = own, np.ones_like(own), np.zeros_like(own)
-    unknowns = np.vstack([np.column_stack(part) for part in (of_matrix, of_sides, of_costs)])
-    sizes = [entries.summary()[2] for entries in (form.values, form.rhs, form.cost)]
+    # No entry of a semidefinite matrix is large beside its diagonal.
+    diagonal = np.flatnonzero(form.quadratic.rows == form.quadratic.columns)
+    squared = own[form.quadratic.rows[diagonal]]
+    parts = of_matrix, of_sides, of_costs, (squared, np.ones_like(squared), squared)
+    unknowns = np.vstack([np.column_stack(part) for part in parts])
+    numbers = form.values, form.rhs, form.cost, form.quadratic.values[diagonal]
+    sizes = [entries.summary()[2] for entries in numbers]
     loose, is_bound = _is_loose(form), np.arange(form.height) >= form.first_bound
     side_weights = np.full(form.height, tuning.SIDE_WEIGHT)
     firm = int(np.count_nonzero(sizes[1][~loose]))
@@ -86,7 +91,8 @@ def _terms(
         side_weights[loose & kind] *= share * min(1.0, max(firm, 1) / max(count, 1))
     if discounts:
         side_weights[loose & (sizes[1] >= tuning.STAND_IN)] *= tuning.STAND_IN_SHARE
-    weights = np.r_[np.ones(len(form.rows)), side_weights, np.full(form.size, tuning.COST_WEIGHT)]
+    cost_weights = np.full(form.size + len(diagonal), tuning.COST_WEIGHT)
+    weights = np.r_[np.ones(len(form.rows)), side_weights, cost_weights]
     magnitudes = np.concatenate(sizes)
     used = (magnitudes > 0) & np.isfinite(magnitudes)
     in_matrix = np.arange(len(used)) < len(form.rows)

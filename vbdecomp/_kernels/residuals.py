@@ -15,7 +15,7 @@ MOST_TERMS = 1e3
 
 
 class Sums(NamedTuple):
-    """Weighted sums over scenarios. r is A x - b - s, and d is A'z - c."""
+    """Weighted sums over scenarios. r is A x - b - s, d is A'z - c, and c the cost's gradient."""
 
     dual: float  # b'z
     dual_terms: float  # |b|'|z|
@@ -29,6 +29,7 @@ class Sums(NamedTuple):
     dual_image: float  # a scenario's largest |A'z|
     dual_effect: float  # |d|'|x|
     all_terms: float  # (|A|'|z| + |c|)'|x|
+    curvature: float  # x'Px
 
 
 class Maxima(NamedTuple):

@@ -1,7 +1,7 @@
 """All that follows from a conic form's pattern: its cones, and the analysis of its Newton matrix.
 
-Nodes are the own variables, the links, and then one for each equation and inequality. The first
-stage has no links, and ends with the nodes that scenarios delay.
+Nodes are the own variables, the links, and then those of each cone. The first stage has no links,
+and ends with the nodes that scenarios delay.
 """
 
 from typing import NamedTuple
@@ -53,6 +53,7 @@ class Structure:
     ) -> None:
         self.cones, self.inflow = cones_of(form), inflow or NO_INFLOW
         self.identity = np.concatenate([np.zeros(0), *(c.shape.identity() for c in self.cones)])
+        self._signs = np.concatenate([np.ones(form.width), *(c.node_signs for c in self.cones)])
         self._choose_mixture(barrier, form.size - form.equations)
         pattern = self._pattern(form, self.inflow)
         # LAPACK has only doubles.
@@ -86,17 +87,21 @@ class Structure:
         self.mixture = np.array([volumetric, logarithmic], float)
 
     def _pattern(self, form: ConicForm, inflow: Inflow) -> Pattern:
-        sources = np.flatnonzero(form.rows < form.first_bound)
-        entries = np.column_stack([form.columns[sources], form.width + form.rows[sources]])
-        own = form.width + form.first_bound
+        node_of_row, own = np.full(form.height, -1), len(self._signs)
+        for cone in self.cones:
+            kept = np.arange(cone.kept_rows)
+            node_of_row[cone.first + kept] = cone.node + kept
+        sources = np.flatnonzero(node_of_row[form.rows] >= 0)
+        entries = np.column_stack([form.columns[sources], node_of_row[form.rows[sources]]])
+        filled = np.concatenate([inflow.pairs, form.quadratic.lower_pairs])
         waiting = np.concatenate([np.ones(own, bool), inflow.waiting])
-        diagonal = inflow.pairs[inflow.pairs[:, 0] == inflow.pairs[:, 1], 0]
+        diagonal = filled[filled[:, 0] == filled[:, 1], 0]
         waiting[diagonal[diagonal < own]] = False
         for cone in self.cones:
             waiting[cone.diagonal_nodes()] = False
         # An equation that fixes one variable is best eliminated first: it touches nothing else.
-        waiting[form.width : own] &= np.bincount(form.rows[sources], minlength=form.first_bound) > 1
-        couplings = np.concatenate([inflow.pairs, *(cone.couplings() for cone in self.cones)])
+        waiting[form.width : own] &= np.bincount(entries[:, 1], minlength=own)[form.width :] > 1
+        couplings = np.concatenate([filled, *(cone.couplings() for cone in self.cones)])
         couplings = couplings[couplings[:, 0] != couplings[:, 1]]
         nodes = np.arange(len(waiting))
         is_link = (nodes >= form.size) & (nodes < form.width)
@@ -104,13 +109,13 @@ class Structure:
 
     def _floors(self, form: ConicForm, waiting: Mask) -> Array:
         """What is added to each of the form's own pivots, with its sign."""
-        floors = np.full(form.width + form.first_bound, tuning.VARIABLE_FLOOR)
+        floors = np.full(len(self._signs), tuning.VARIABLE_FLOOR)
         for cone in self.cones:
             nodes = cone.diagonal_nodes()
             floors[nodes] = np.minimum(floors[nodes], cone.pivot_floor)
         is_equation = waiting[form.width : len(floors)]
-        floors[form.width :] = -np.where(is_equation, tuning.EQUATION_FLOOR, tuning.ROW_FLOOR)
-        return floors
+        floors[form.width :] = np.where(is_equation, tuning.EQUATION_FLOOR, tuning.ROW_FLOOR)
+        return floors * self._signs
 
     def without_links(self, form: ConicForm) -> Analysis:
         """The analysis of one scenario at a fixed first stage, for the leverage scores."""
@@ -120,6 +125,10 @@ class Structure:
         entries, sources = pattern.entries[kept], pattern.sources[kept]
         own = pattern._replace(entries=entries, sources=sources, couplings=couplings)
         return _analyse(own, form.size)
+
+
+def node_count(form: ConicForm) -> int:
+    return form.width + sum(len(cone.node_signs) for cone in cones_of(form))
 
 
 def _still_waiting(pattern: Pattern, analysis: Analysis) -> Mask:

@@ -31,7 +31,7 @@ from .block import (
     Traces,
 )
 from .handover import Handover
-from .structure import NO_INFLOW, Inflow, Structure
+from .structure import NO_INFLOW, Inflow, Structure, node_count
 
 
 class Direction(NamedTuple):
@@ -68,7 +68,7 @@ class NewtonSystem:
         keys = [item.schur_pairs[:, 0] * size + item.schur_pairs[:, 1] for _, item in groups]
         used = _union(_distinct(keys), size * size, seam)
         pairs = np.column_stack(np.divmod(used, max(size, 1)))
-        inflow = self._hand_over(groups, pairs, size + forms[0].first_bound)
+        inflow = self._hand_over(groups, pairs, forms[0])
         first = Structure(forms[0], barrier, precision, inflow=inflow)
 
         paces = [cone.pace for item in (first, *(s for _, s in groups)) for cone in item.cones]
@@ -101,10 +101,11 @@ class NewtonSystem:
         self._schur = sp.csr_array((self._summed.real, pairs[:, 1].copy(), starts), (size, size))
 
     def _hand_over(
-        self, groups: list[tuple[ConicForm, Structure]], pairs: Indices, node: int
+        self, groups: list[tuple[ConicForm, Structure]], pairs: Indices, first: ConicForm
     ) -> Inflow:
-        """Number the delayed nodes from `node` on, after the first stage's own."""
+        """Number the delayed nodes after the first stage's own."""
         self._handovers: dict[int, Handover] = {}
+        node = node_count(first) if any(len(item.delayed) for _, item in groups) else 0
         for index, (form, structure) in enumerate(groups):
             if len(structure.delayed):
                 self._handovers[index] = handover = Handover(form, structure, node)

@@ -141,7 +141,7 @@ class LaneBlock(ScenarioBlock):
 
     def _assemble(self, system: Factorisation, at: Variables) -> list[Step]:
         terms = [step for cone in self._cones for step in cone.assemble(system, at.s, at.z)]
-        return system.load() + terms
+        return system.load() + self._data.cost.assemble(system) + terms
 
     def _residuals(self, at: Variables, *sizes: Buffer) -> list[Step]:
         links = self._data.zeros if at is self._origin else self._links

@@ -5,11 +5,11 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._cones.cone import Variables
 from ..._form.conic import ConicForm
-from ..._form.entries import Entries
 from ..._kernels import residuals, vectors
 from ..._kernels.lanes import WIDTH
 from ..._kernels.sweep import Step
 from ..._kernels.tiles import Buffer, Tiling
+from .cost import cost_in_lanes
 
 
 class LaneData:
@@ -21,14 +21,8 @@ class LaneData:
         self.load_values: list[Step] = []
         if has_random_matrix:
             self.values, self.load_values = form.values.in_lanes(tiling)
-        self._rhs, load_rhs = form.rhs.in_lanes(tiling)
-        self._cost, load_cost = form.cost.in_lanes(tiling)
-        if not np.array_equal(form.probabilities, form.weights):
-            shares = Entries.of_array((form.probabilities / form.weights)[:, None])
-            whole, self._cost = self._cost, tiling.scratch(form.size)
-            share = shares.in_lanes(tiling)[0]
-            load_cost.append(vectors.scale_lanes(form.size, share, whole, self._cost))
-        self._load_vectors = load_rhs + load_cost
+        self._rhs, self._load_rhs = form.rhs.in_lanes(tiling)
+        self.cost = cost_in_lanes(form, tiling)
         self.weight = tiling.stored(1)
         self.weight.array[:, 0, :WIDTH].flat[: form.scenarios] = form.weights
         self.zeros = tiling.shared(np.zeros(form.width + form.height))
@@ -41,12 +35,13 @@ class LaneData:
         """primal = A x - b - s and dual = A'z - c; with two `sizes`, also those of their terms."""
         form = self._form
         steps = [
-            *self._load_vectors,
+            *self._load_rhs,
+            *self.cost.differentiate(at.x),
             *(vectors.clear(form.height, buffer) for buffer in sizes[:1]),
             residuals.negated_sum(form.height, self._rhs, at.s, primal),
         ]
         add = residuals.add_columns_with_sizes if sizes else residuals.add_columns
-        own = 0, form.size, self._cost, at.x
+        own = 0, form.size, self.cost.gradient, at.x
         linked = form.size, len(form.links), self.zeros, links
         for first, count, cost, x in (own, linked):
             matrix = self._starts[first:], self._rows, self.values
@@ -63,8 +58,9 @@ class LaneData:
 
     def measure_columns(
         self, at: Variables, residual: Buffer, size: Buffer, sums: Buffer, maxima: Buffer
-    ) -> Step:
+    ) -> list[Step]:
         form = self._form
         units = 1 / (form.scales.objective * form.scales.columns)
-        columns = units, self._cost, at.x, residual, size
-        return residuals.measure_columns(form.size, self.weight, *columns, sums, maxima)
+        columns = units, self.cost.gradient, at.x, residual, size
+        step = residuals.measure_columns(form.size, self.weight, *columns, sums, maxima)
+        return [*self.cost.measure(at.x, self.weight, size, sums), step]

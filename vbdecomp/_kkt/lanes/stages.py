@@ -61,7 +61,7 @@ class LaneScenarios(LaneBlock):
     def _measure_columns(self, size: Buffer) -> list[Step]:
         dual, own = self._solution, self._form.size
         return [
-            self._data.measure_columns(self._point, dual, size, self._totals, self._maxima),
+            *self._data.measure_columns(self._point, dual, size, self._totals, self._maxima),
             self._send(dual + own, self._outgoing.dual_residual),
             self._send(size + own, self._outgoing.dual_size),
         ]
@@ -126,7 +126,7 @@ class LaneFirstStage(LaneBlock, FirstStageBlock):
             vectors.scale(self._form.size, ONE, self._solution, dual),
             self._receive(self.layout.dual_residual, dual),
             self._receive(self.layout.dual_size, size),
-            self._data.measure_columns(self._point, dual, size, self._totals, self._maxima),
+            *self._data.measure_columns(self._point, dual, size, self._totals, self._maxima),
         ]
 
     def _factorise(self) -> list[Step]:

@@ -50,7 +50,8 @@ class Judge:
 
     def state(self, exact: Sums, maxima: Maxima) -> State:
         sums = Sums(*(total.real for total in exact))
-        objective, bound = self._in_users_terms(exact.primal), self._in_users_terms(exact.dual)
+        primal, dual = exact.primal - exact.curvature / 2, exact.dual - exact.curvature / 2
+        objective, bound = self._in_users_terms(primal), self._in_users_terms(dual)
         apart = (exact.primal - exact.dual).real + (exact.primal - exact.dual).imag
         users_unit = self.scale * max(1.0, abs(objective))
         cancelled = min(
@@ -64,7 +65,7 @@ class Judge:
         )
         given = max(residuals.primal, residuals.dual, residuals.gap)
 
-        unit = min(users_unit, max(tuning.SMALL_OBJECTIVE, abs(sums.primal)))
+        unit = min(users_unit, max(tuning.SMALL_OBJECTIVE, abs(primal.real)))
         drifts = np.abs([sums.primal_drift, apart - sums.gap - sums.primal_drift])
         # The two objectives can agree by chance while the residuals still move them.
         noise = np.maximum([maxima.primal_relative, maxima.dual_relative], drifts / unit)
@@ -112,6 +113,6 @@ def _suspicion(sums: Sums, maxima: Maxima) -> Status | None:
         return None
     if sums.dual > tuning.SUSPICIOUS * max(sums.dual_image, 1e-6):
         return Status.infeasible
-    if -sums.primal > tuning.SUSPICIOUS * max(maxima.primal_image, 1e-6):
+    if -sums.primal > tuning.SUSPICIOUS * max(maxima.primal_image, sums.curvature, 1e-6):
         return Status.unbounded
     return None

@@ -39,6 +39,8 @@ class AdaptivePath:
         )
         self._tol, self._cautious, self._pace = settings.tol, cautious, system.pace
         self._judge = Judge(conic, settings.tol, precision.rounding)
+        has_curvature = any(len(form.quadratic.rows) for form in conic.forms)
+        self._is_quadratic = bool(seam.max(np.array([float(has_curvature)]))[0])
         self._safeguards = Safeguards(settings.tol)
         spare = sum(block.spare_memory for block in system.blocks)
         self._spare_is_dear = bool(seam.max(np.array([float(spare)]))[0] > tuning.LARGEST_SPARE)
@@ -178,7 +180,9 @@ class AdaptivePath:
         lengths = np.minimum(1, fraction * direction.longest)
         longer = self._clipped_lengths(direction)
         clips = bool((longer > tuning.CLIPPING_GAIN * lengths).any())
-        return np.maximum(lengths, longer) if clips else lengths, clips
+        lengths = np.maximum(lengths, longer) if clips else lengths
+        # With a quadratic cost, unequal steps would leave a dual residual of their own.
+        return np.full(2, lengths.min()) if self._is_quadratic else lengths, clips
 
     def _clipped_lengths(self, direction: Direction) -> Array:
         """The primal and dual step that clipping allows; zeros where there is to be none."""

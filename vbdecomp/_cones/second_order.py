@@ -1,0 +1,100 @@
+"""Second-order cones: any number of them, of any lengths, in one call of each kernel."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array, Indices
+from .._form.conic import ConicForm
+from .._kernels import second_order
+from .._kernels.factorisation import Factorisation
+from .._kernels.sweep import Step
+from .._kernels.tiles import Buffer
+from .cone import Cone, Frame, Pace, Target, Variables
+
+
+class SecondOrderCone(Cone):
+    """`_kernels.second_order` describes the nodes."""
+
+    pace = Pace(short_fraction=0.8, full_fraction=0.99, centring_power=3)
+
+    def _analyse(self, form: ConicForm, entries: Indices) -> None:
+        cone = self.shape.cone_indices()
+        lengths = np.bincount(cone)
+        self._longest = int(lengths.max())
+        self._cones = len(lengths), np.r_[0, np.cumsum(lengths)].astype(np.int32)
+        self.kept_rows = self.size
+        self.node_signs = np.r_[-np.ones(self.size), np.tile([1, -1], len(lengths))]
+        rows, p = self.node + np.arange(self.size), self.node + self.size + 2 * cone
+        self._pairs = np.column_stack([rows, rows, rows, p, rows, p + 1]).reshape(-1, 2)
+
+    def couplings(self) -> Indices:
+        return self._pairs[self._pairs[:, 0] != self._pairs[:, 1]]
+
+    def diagonal_nodes(self) -> Indices:
+        return self.node + np.arange(len(self.node_signs))
+
+    def rows_in_full(self) -> Indices:
+        return self.first + np.arange(self.size)
+
+    @property
+    def _work(self) -> Buffer:
+        return self._tiling.scratch(second_order.WORK_VECTORS * self._longest, "vectors")
+
+    def _in_matrix(self, system: Factorisation) -> tuple[Any, ...]:
+        pivots = np.repeat(self.diagonal_nodes()[self.size :, None], 2, axis=1)
+        return *self._cones, system.analysis.locate(*np.vstack([self._pairs, pivots]).T)
+
+    def assemble(self, system: Factorisation, s: Buffer, z: Buffer) -> list[Step]:
+        where, (s, z) = self._in_matrix(system), self._here(s, z)
+        return [second_order.assemble(*where, s, z, system.matrix, self._work)]
+
+    def right_side(
+        self, target: Target, point: Variables, old: Variables, new: Variables, right: Buffer
+    ) -> list[Step]:
+        rows = target.weights, target.residual, point.s, point.z, old.s, old.z, new.s, new.z
+        goal, out = (target.kind, target.goal), right + self.node
+        return [second_order.right_side(*self._cones, *goal, *self._here(*rows), out, self._work)]
+
+    def substitute(self, point: Variables, solution: Buffer, new: Variables) -> list[Step]:
+        (s, z, ds, dz), own = self._here(point.s, point.z, new.s, new.z), solution + self.node
+        return [second_order.substitute(*self._cones, s, z, own, ds, dz, self._work)]
+
+    def max_step(
+        self, point: Variables, direction: Variables, primal: Buffer, dual: Buffer
+    ) -> list[Step]:
+        s, z, ds, dz = self._here(point.s, point.z, direction.s, direction.z)
+        return [
+            second_order.max_step(*self._cones, s, ds, primal),
+            second_order.max_step(*self._cones, z, dz, dual),
+        ]
+
+    def count_crossings(
+        self, lengths: Array, weight: Buffer, point: Buffer, direction: Buffer, counts: Buffer
+    ) -> list[Step]:
+        rows = self._here(point, direction)
+        return [second_order.count_crossings(*self._cones, lengths, weight, *rows, counts)]
+
+    def advance(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
+        return [second_order.advance(*self._cones, length, kept, *self._here(direction, point))]
+
+    def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
+        return [second_order.reciprocal(*self._cones, mu, *self._here(s, out))]
+
+    def weigh(
+        self, system: Factorisation, mu: Array, mixture: Array, point: Variables, weights: Buffer
+    ) -> list[Step]:
+        where, (s, z, out) = self._in_matrix(system), self._here(point.s, point.z, weights)
+        return [second_order.weigh(*where, mixture, s, z, system.matrix, out, self._work)]
+
+    def scale(self, frame: Frame, count: int) -> list[Step]:
+        raise NotImplementedError
+
+    def weigh_exactly(self, frame: Frame) -> list[Step]:
+        raise NotImplementedError
+
+    def curve(self, frame: Frame, count: int, rows: Buffer) -> list[Step]:
+        raise NotImplementedError
+
+    def extrapolate_dual(self, frame: Frame, multiplier: Array) -> list[Step]:
+        raise NotImplementedError
