@@ -19,10 +19,9 @@ class SecondOrderCone(Cone):
     pace = Pace(short_fraction=0.8, full_fraction=0.99, centring_power=3)
 
     def _analyse(self, form: ConicForm, entries: Indices) -> None:
-        cone = self.shape.cone_indices()
-        lengths = np.bincount(cone)
-        self._longest = int(lengths.max())
-        self._cones = len(lengths), np.r_[0, np.cumsum(lengths)].astype(np.int32)
+        cone, lengths = self.shape.cone_indices(), self.shape.orders
+        self._longest = max(lengths)
+        self._cones = len(lengths), np.cumsum([0, *lengths], dtype=np.int32)
         self.kept_rows = self.size
         self.node_signs = np.r_[-np.ones(self.size), np.tile([1, -1], len(lengths))]
         rows, p = self.node + np.arange(self.size), self.node + self.size + 2 * cone

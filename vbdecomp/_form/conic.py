@@ -233,7 +233,9 @@ def conic_form(
 def _batches(shapes: list[Shape]) -> tuple[list[Shape], list[int]]:
     """The cones that are not entrywise, joined where they can be; and each shape's batch."""
     members: dict[Hashable, list[Shape]] = {}
-    keys = [index if shape.batch_key is None else shape.batch_key for index, shape in enumerate(shapes)]
+    keys = [
+        index if shape.batch_key is None else shape.batch_key for index, shape in enumerate(shapes)
+    ]
     for key, shape in zip(keys, shapes, strict=True):
         if not shape.is_entrywise:
             members.setdefault(key, []).append(shape)

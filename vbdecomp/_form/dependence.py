@@ -67,8 +67,8 @@ def _with_quadratic(columns: _Vectors, form: ConicForm, values: Array) -> _Vecto
     first = np.arange(len(values))[:, None] * form.size
     owners = len(form.links) + first + form.quadratic.columns
     places = len(values) * form.height + first + form.quadratic.rows
-    longer = map(np.append, columns[:3], (owners, places, values))
-    return columns._replace(**dict(zip(_Vectors._fields, longer, strict=False)))
+    owners, places = np.append(columns.owners, owners), np.append(columns.places, places)
+    return columns._replace(owners=owners, places=places, values=np.append(columns.values, values))
 
 
 def _rows(form: ConicForm, values: Array) -> _Vectors:

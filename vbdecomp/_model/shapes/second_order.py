@@ -1,8 +1,9 @@
 """Second-order cones. A point has the two eigenvalues ``head - |tail|`` and ``head + |tail|``."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,14 @@ class SecondOrder(Curved):
     @property
     def orders(self) -> list[int]:
         return list(self.lengths)
+
+    @property
+    def batch_key(self) -> Hashable:
+        return SecondOrder
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        lengths = tuple(length for shape in (self, *others) for length in shape.lengths)
+        return type(self)(sum(lengths), lengths)
 
     @cached_property
     def heads(self) -> Indices:

@@ -5,9 +5,9 @@ users get the dual, such as a full matrix. Either may have a leading axis of sce
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +51,15 @@ class Shape(ABC):
     def dense_order(self) -> int:
         """The order of the dense matrices that a solver needs for it, if any."""
         return 0
+
+    @property
+    def batch_key(self) -> Hashable:
+        """Shapes with one key, other than None, are solved as one: see `followed_by`."""
+        return None
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        """The shape of all their rows, one after the other."""
+        return self
 
     @abstractmethod
     def identity(self) -> Array:
