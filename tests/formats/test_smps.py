@@ -267,7 +267,7 @@ REFUSALS = [
     ("time", "    Y         STOCK                    LATER\n", "", "tim, .* one stage only"),
     ("time", "    Y ", "    Z ", "tim, line 4: .* no column 'Z'"),
     ("time", "    Y ", "    X ", "tim, line 4: .* do not follow"),
-    ("core", "ENDATA", "QUADOBJ\n X X 1\nENDATA", "cor, line 14: quadratic objectives"),
+    ("core", "ENDATA", "QCMATRIX STOCK\n X X 1\nENDATA", "cor, line 14: quadratic constraints"),
     ("core", "ENDATA", "SOS\n S1 SOS s 1\nENDATA", "cor, line 14: special ordered sets"),
     ("core", "COLUMNS", "LAZYCONS\n L MORE\nCOLUMNS", "cor, line 7: section 'LAZYCONS'"),
     ("core", " L  STOCK", " Q  STOCK", "cor, line 5: expected a row type"),

@@ -1,6 +1,7 @@
 """Seeded problems whose answers are known by construction, in random units and orders.
 
-python -m tests.support.draws --count 2000      counts, and the seeds that fail
+python -m tests.support.draws --count 2000      counts, and the seeds that fail, for so many draws
+                                                without quadratic costs and cones and so many with
 python -m tests.support.draws --seed 17         the log of one draw
 """
 
@@ -8,44 +9,18 @@ import argparse
 import re
 import sys
 from collections import Counter
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 import vbdecomp as vb
+from tests.support.drawn_stages import Dice, Rows, drawn_part
 from tests.support.twists import TWISTS
 
 STATUSES = ("optimal", "optimal", "infeasible", "unbounded")
-FREE, LOWER, UPPER, RANGE, EQUATION = range(5)
-
-
-class Dice(np.random.Generator):
-    """Real numbers; or with `exact`, quarters, whose sums and products are never rounded."""
-
-    def __init__(self, seed, exact):
-        super().__init__(np.random.PCG64(seed))
-        self.exact = exact
-
-    def snapped(self, values, step=0.25):
-        return np.ceil(values / step) * step if self.exact else values
-
-    def normals(self, shape):
-        return self.snapped(self.standard_normal(shape))
-
-    def sizes(self, least, most, shape):
-        return self.snapped(self.uniform(least, most, shape))
-
-    def dual_bases(self, count, order):
-        """Two stacks of matrices, each the inverse of the other's transpose."""
-        if not self.exact:
-            return [np.linalg.qr(self.standard_normal((count, order, order)))[0]] * 2
-        basis = np.eye(order) + np.tril(self.integers(-1, 2, (count, order, order)), -1)
-        return basis, np.linalg.inv(basis).round().mT
-
-    def probabilities(self, count):
-        shares = self.dirichlet(np.full(count, self.choice([1, 100])))
-        return (1 + self.multinomial(64 - count, shares)) / 64 if self.exact else shares
+# From this seed on, draws take these features in turn, each for a whole round of the twists.
+CURVED = 1_000_000
+FEATURES = ({"quadratic"}, {"cones"}, {"quadratic", "cones"})
 
 
 class Draw(NamedTuple):
@@ -58,106 +33,16 @@ class Draw(NamedTuple):
     unit: float
 
 
-@dataclass
-class Rows:
-    """`matrix` is (1 or K, rows, first-stage and own variables). An LMI lists all n*n entries."""
-
-    matrix: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray | None = None
-    order: int = 0
-
-
-@dataclass
-class Part:
-    """A stage in plain arrays. Its first rows are the bounds; `cost` covers all its variables."""
-
-    links: int
-    point: np.ndarray
-    direction: np.ndarray
-    cost: np.ndarray
-    ray: np.ndarray
-    rows: list[Rows] = field(default_factory=list)
-
-    def add(self, rows, duals):
-        self.rows.append(rows)
-        self.cost += (duals[:, None, :] @ rows.matrix)[:, 0]
-
-    def activity(self, matrix):
-        return (matrix @ self.point[:, :, None])[:, :, 0]
-
-
-def _add_ranges(rng, part, matrix, kinds, side, degenerate):
-    """Sides that hold at the point, and multipliers on those that are active."""
-    at = part.activity(matrix)
-    active = (rng.random(at.shape) < 0.6) & (kinds != FREE) | (kinds == EQUATION)
-    near = at - side * rng.sizes(0.1, 2, at.shape) * ~active
-    far = np.where(kinds == RANGE, at + side * rng.sizes(0.1, 2, at.shape), side * np.inf)
-    near, far = np.where(kinds == FREE, -far, near), np.where(kinds == EQUATION, near, far)
-    duals = side * active * rng.sizes(0.2, 2, at.shape) * (rng.random(at.shape) >= degenerate)
-    part.add(Rows(matrix, np.minimum(near, far), np.maximum(near, far)), duals)
-
-
-def _add_lmi(rng, part, copies):
-    """A slack and a multiplier that are complementary; the slack grows along the direction."""
-    (count, width), order = part.point.shape, int(rng.integers(1, 6))
-    matrix = rng.normals((copies, order, order, width))
-    matrix = ((matrix + matrix.swapaxes(1, 2)) / 2).reshape(copies, order * order, width)
-    matrix = _steered(matrix, part.direction, np.eye(order).ravel())
-    bases = rng.dual_bases(count, order)
-    active, sizes = rng.random((count, order)) < 0.5, rng.sizes(0.2, 2, (count, order))
-    slack, dual = (
-        np.einsum("kai,ki,kbi->kab", basis, sizes * mask, basis).reshape(count, -1)
-        for basis, mask in zip(bases, (~active, active), strict=True)
-    )
-    part.add(Rows(matrix, part.activity(matrix) - slack, order=order), dual)
-
-
-def _steered(matrix, direction, rates):
-    """Change the column of the direction's largest entry so that matrix @ direction = rates."""
-    column = np.abs(direction).argmax()
-    matrix[..., column] = 0
-    matrix[..., column] = (rates - matrix @ direction) / direction[column]
-    return matrix
-
-
-def _part(rng, count, first, semidefinite, has_ray, first_moves):
-    """A stage and its optimum. Its direction leads inside, and with `has_ray` never out again."""
-    links, size = 0 if first is None else first.point.shape[1], int(rng.integers(2, 7))
-    kinds = rng.choice(5, size, p=[0.25, 0.45, 0.1, 0.15, 0.05])
-    kinds[0] = rng.choice([FREE, LOWER])
-    side = np.where(kinds == UPPER, -1.0, 1.0)
-    direction = side * rng.snapped(rng.uniform(0.5, 1, size), 1)
-    direction *= kinds < (RANGE if has_ray else EQUATION)
-    point = rng.normals((count, size))
-    if first is not None:
-        point = np.hstack([np.tile(first.point, (count, 1)), point])
-        direction = np.r_[first.direction * first_moves, direction]
-    part = Part(links, point, direction, np.zeros(point.shape), direction * has_ray)
-    degenerate = rng.choice([0, 0.3])
-    _add_ranges(rng, part, np.eye(links + size)[None, links:], kinds, side, degenerate)
-    for _ in range(rng.integers(0 if semidefinite else 1, 3)):
-        height = int(rng.integers(1, 6))
-        kinds = rng.choice(5, height, p=[0.05, 0.35, 0.3, 0.15, 0.15])
-        side = np.where(kinds == UPPER, -1.0, 1.0)
-        matrix = rng.normals((rng.choice([1, count]), height, links + size))
-        matrix *= rng.random(matrix.shape[1:]) < rng.choice([0.5, 1])
-        # Linear programs are well posed without an interior, so some are left without one.
-        if semidefinite or has_ray or rng.random() < 0.7:
-            rates = side * rng.sizes(0.2, 1, height) * (kinds < (RANGE if has_ray else EQUATION))
-            matrix = _steered(matrix, direction, rates)
-        _add_ranges(rng, part, matrix, kinds, side, degenerate)
-    for _ in range(rng.integers(0 if first is None else 1, 3) if semidefinite else 0):
-        _add_lmi(rng, part, rng.choice([1, count]))
-    return part
-
-
 def _implied(rng, part, k):
     """A random combination of scenario k's constraints: normal @ variables >= value."""
     normal, value = 0.0, 0.0
     for rows in part.rows:
         lower = rows.lower[k]
-        if rows.order:
+        if rows.lengths:
+            tails = [rng.normals(length - 1) / 4 for length in rows.lengths]
+            heads = [rng.snapped(np.linalg.norm(tail) + rng.random()) for tail in tails]
+            weights, sides = np.concatenate(list(map(np.append, heads, tails))), lower
+        elif rows.order:
             root = rng.normals((rows.order, rng.integers(1, rows.order + 1)))
             weights, sides = (root @ root.T).ravel() / rng.snapped(rows.order, 8), lower
         else:
@@ -190,8 +75,8 @@ def _unit(rng, digits):
     return 4 ** np.round(digits / np.log10(4)) if rng.exact else 10**digits
 
 
-def _stage(rng, part, cost, link_units, spread, pick):
-    """The stage in new units and a new order. `pick` selects scenarios from an array."""
+def _stage(rng, part, cost, factor, link_units, spread, pick):
+    """In new units and a new order, at `factor` times the cost. `pick` selects scenarios."""
 
     def units(count):
         return _unit(rng, spread * rng.uniform(-5, 6, count))
@@ -205,7 +90,12 @@ def _stage(rng, part, cost, link_units, spread, pick):
     constraints = []
     for index in rng.permutation(len(others)):
         rows = others[index]
-        if rows.order:
+        if rows.lengths:
+            scale = np.repeat(units(len(rows.lengths)), rows.lengths)
+            matrix, constant = picked(rows.matrix * scale[:, None] * columns), -rows.lower * scale
+            rest = {"technology": matrix[..., :links] if links else None, "sizes": rows.lengths}
+            constraints.append(vb.SOC(matrix[..., links:], picked(constant), **rest))
+        elif rows.order:
             root = np.sqrt(units(rows.order))
             scale, square = np.outer(root, root).ravel(), (rows.order, rows.order)
             matrix = (rows.matrix * scale[:, None] * columns).swapaxes(1, 2)
@@ -221,18 +111,28 @@ def _stage(rng, part, cost, link_units, spread, pick):
             technology = matrix[..., :links] if links else None
             constraints.append(vb.Linear(matrix[..., links:], technology=technology, **sides))
     lower, upper = picked(bounds.lower / own), picked(bounds.upper / own)
-    return vb.Stage(picked(cost * own), constraints, lower=lower, upper=upper), own
+    root = None if part.root is None else picked(part.root * own)
+    rest = {
+        "lower": lower,
+        "upper": upper,
+        "quadratic": None if root is None else factor * (root.mT @ root),
+    }
+    return vb.Stage(picked(factor * cost * own), constraints, **rest), own
 
 
 def draw(seed, twist=None):
     """The seed's remainder by 8 fixes the family and the status. `twist` is one of `TWISTS`."""
     rng = Dice(seed, exact=twist is not None)
     status, semidefinite = STATUSES[seed % 4], seed % 8 >= 4
+    features = FEATURES[(seed - CURVED) // 40 % 3] if seed >= CURVED else set()
     has_ray = status == "unbounded" or (status == "infeasible" and rng.random() < 0.25)
     first_moves = not has_ray or rng.random() < 0.5
-    first = _part(rng, 1, None, semidefinite, has_ray, False)
+    first = drawn_part(rng, 1, None, semidefinite, has_ray, False, features)
     counts = rng.choice([1, 2, 3, 7, 8, 9, 30], rng.choice([1, 2], p=[0.8, 0.2]))
-    parts = [_part(rng, count, first, semidefinite, has_ray, first_moves) for count in counts]
+    parts = [
+        drawn_part(rng, count, first, semidefinite, has_ray, first_moves, features)
+        for count in counts
+    ]
     probabilities = rng.probabilities(counts.sum())
     shares = np.split(probabilities, np.cumsum(counts)[:-1])
     links = first.point.shape[1]
@@ -243,6 +143,9 @@ def draw(seed, twist=None):
         objective += share @ (cost * part.point[:, links:]).sum(axis=1)
         rate += share @ cost @ part.direction[links:]
     objective += first_cost[0] @ first.point[0]
+    for part, share in zip([first, *parts], [np.ones(1), *shares], strict=True):
+        own = part.point[:, part.links :]
+        objective += share @ (part.curvature(own) * own).sum(axis=1) / 2
     if has_ray:
         cost, along = first_cost[0], first.direction
         if not first_moves:
@@ -260,10 +163,10 @@ def draw(seed, twist=None):
     # In small enough units, a row may be violated by all that tells it from its neighbour.
     spread *= twist != "parallel_rows"
     unit = _unit(rng, spread * rng.uniform(-8, 8))
-    stage, link_units = _stage(rng, first, sign * unit * first_cost, [], spread, None)
+    stage, link_units = _stage(rng, first, first_cost, sign * unit, [], spread, None)
     second = []
     for part, cost in zip(parts, costs, strict=True):
-        given, state = (part, sign * unit * cost, link_units, spread), rng.integers(2**32)
+        given, state = (part, cost, sign * unit, link_units, spread), rng.integers(2**32)
         for k in range(len(cost)) if len(parts) > 1 else [slice(None)]:
             second.append(_stage(Dice(state, rng.exact), *given, lambda a, k=k: a[k])[0])
     order = rng.permutation(len(second))
@@ -280,7 +183,8 @@ def draw(seed, twist=None):
     value = {"optimal": objective + offset, "infeasible": np.inf, "unbounded": -np.inf}[status]
     # An objective that is left over from huge terms has no size of its own, but for the user's 1.
     size = max(unit, 1) if moved else unit
-    return Draw(problem, "SSDP" if semidefinite else "SLP", status, sign * unit * value, size)
+    family = ", ".join(["SSDP" if semidefinite else "SLP", *sorted(features)])
+    return Draw(problem, family, status, sign * unit * value, size)
 
 
 def twist_of(seed):
@@ -305,14 +209,14 @@ def outcome(drawn, result):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--count", type=int, default=200)
-    parser.add_argument("--start", type=int, default=0, help="the first seed")
+    parser.add_argument("--start", type=int, nargs="+", default=[0, CURVED], help="first seeds")
     parser.add_argument("--seed", type=int, help="solve only this draw, with its log")
     parser.add_argument("--barrier", default="hybrid")
     options = parser.parse_args()
     alone = options.seed is not None
-    seeds = [options.seed] if alone else range(options.start, options.start + options.count)
+    seeds = [start + index for start in options.start for index in range(options.count)]
     counts, totals = Counter(), Counter()
-    for seed in seeds:
+    for seed in [options.seed] if alone else seeds:
         twist = twist_of(seed)
         drawn = draw(seed, twist)
         result = vb.solve(drawn.problem, barrier=options.barrier, verbose=alone)

@@ -28,7 +28,7 @@ class Answer(NamedTuple):
 
 
 class ConicForm(NamedTuple):
-    """``rhs - matrix @ x`` lies in a zero cone, a nonnegative cone, then semidefinite cones.
+    """``rhs - matrix @ x`` lies in a zero cone, a nonnegative one, then the LMIs and the SOCs.
 
     A semidefinite block is its lower triangle row by row, off-diagonals times sqrt(2).
     """
@@ -38,15 +38,16 @@ class ConicForm(NamedTuple):
     equations: int
     inequalities: int
     orders: list[int]
+    lengths: list[int]
 
 
 @dataclass(frozen=True)
 class ExtensiveForm:
-    """Minimise ``cost @ x`` over bounds, ranged rows and matrix inequalities.
+    """Minimise ``cost @ x + x @ quadratic @ x / 2`` over bounds, ranged rows and cones.
 
-    x is the first stage, then each group's scenarios in turn. `cost` is negated for a
+    x is the first stage, then each group's scenarios in turn. The costs are negated for a
     maximisation. ``lmi_matrix @ x + lmi_constant`` lists one packed lower triangle for each
-    entry of `lmi_orders`.
+    entry of `lmi_orders`, and ``soc_matrix @ x + soc_constant`` one cone for each of `soc_sizes`.
     """
 
     problem: vb.Problem
@@ -59,6 +60,10 @@ class ExtensiveForm:
     lmi_matrix: sp.csr_array
     lmi_constant: Array
     lmi_orders: list[int]
+    soc_matrix: sp.csr_array
+    soc_constant: Array
+    soc_sizes: list[int]
+    quadratic: sp.csr_array
 
     def answer(self, status: str, point: Any, seconds: float, iterations: int = 0) -> Answer:
         """Read a solver's point. Without an optimum, the objective is NaN."""
@@ -66,7 +71,8 @@ class ExtensiveForm:
         if status not in ("optimal", "inaccurate"):
             return Answer(status, np.nan, np.full(size, np.nan), seconds, iterations)
         point = np.asarray(point)
-        objective = sign_of(self.problem) * float(self.cost @ point) + self.problem.offset
+        cost = float((self.cost + self.quadratic @ point / 2) @ point)
+        objective = sign_of(self.problem) * cost + self.problem.offset
         return Answer(status, objective, point[:size].copy(), seconds, iterations)
 
     def conic(self) -> ConicForm:
@@ -77,12 +83,14 @@ class ExtensiveForm:
         weights = {order: np.sqrt(multiplicity(order)) for order in set(self.lmi_orders)}
         scale = _joined([weights[order] for order in self.lmi_orders])
         blocks = [rows[equal], -rows[floor], rows[ceiling], -self.lmi_matrix * scale[:, None]]
+        sides = [upper[equal], -lower[floor], upper[ceiling], scale * self.lmi_constant]
         return ConicForm(
-            sp.vstack(blocks, format="csc"),
-            np.r_[upper[equal], -lower[floor], upper[ceiling], scale * self.lmi_constant],
+            sp.vstack([*blocks, -self.soc_matrix], format="csc"),
+            _joined([*sides, self.soc_constant]),
             int(equal.sum()),
             int(floor.sum() + ceiling.sum()),
             self.lmi_orders,
+            self.soc_sizes,
         )
 
 
@@ -97,14 +105,17 @@ def extensive_form(problem: vb.Problem) -> ExtensiveForm:
     stages += [(stage, problem.probabilities[indices]) for stage, indices in problem._groups]
     width = sum(stage.size * len(weights) for stage, weights in stages)
     cost, lower, upper, row_lower, row_upper, constants = ([] for _ in range(6))
-    rows, lmis = [sp.csr_array((0, width))], [sp.csr_array((0, width))]
-    orders: list[int] = []
+    rows, lmis, socs, quadratics = ([sp.csr_array((0, width))] for _ in range(4))
+    orders, soc_constants, soc_sizes = [], [], []
     start = 0
     for stage, weights in stages:
         count = len(weights)
         starts = start + stage.size * np.arange(count)
         start += stage.size * count
         cost.append((sign_of(problem) * weights[:, None] * stage.cost).ravel())
+        square = stage.quadratic or ScenarioMatrix.zeros(stage.size, stage.size)
+        factors = np.repeat(sign_of(problem) * weights, stage.size)[:, None]
+        quadratics.append(_stacked(square, starts, width) * factors)
         lower.append(_repeated(stage.lower, count))
         upper.append(_repeated(stage.upper, count))
         for constraint in stage.constraints:
@@ -115,6 +126,10 @@ def extensive_form(problem: vb.Problem) -> ExtensiveForm:
                 rows.append(block)
                 row_lower.append(_repeated(constraint.lower, count))
                 row_upper.append(_repeated(constraint.upper, count))
+            elif isinstance(constraint, vb.SOC):
+                socs.append(block)
+                soc_constants.append(_repeated(constraint._constant, count))
+                soc_sizes += constraint.sizes * count
             elif constraint.order:
                 lmis.append(block)
                 constants.append(_repeated(constraint._constant, count))
@@ -130,6 +145,10 @@ def extensive_form(problem: vb.Problem) -> ExtensiveForm:
         lmi_matrix=sp.vstack(lmis, format="csr"),
         lmi_constant=_joined(constants),
         lmi_orders=orders,
+        soc_matrix=sp.vstack(socs, format="csr"),
+        soc_constant=_joined(soc_constants),
+        soc_sizes=soc_sizes,
+        quadratic=sp.vstack(quadratics, format="csr"),
     )
 
 
@@ -176,20 +195,27 @@ def clarabel_solve(
     The seconds cover Clarabel's own set-up and iterations. "unbounded" means that it found a
     ray, which it does not pair with a feasible point.
     """
+    form = problem if isinstance(problem, ExtensiveForm) else extensive_form(problem)
+    solution, seconds = clarabel_solution(form, tol, clock, **options)
+    status = CLARABEL_STATUS.get(str(solution.status), "numerical_error")
+    return form.answer(status, solution.x, seconds, solution.iterations)
+
+
+def clarabel_solution(
+    form: ExtensiveForm, tol: float = 1e-8, clock: Clock = time.perf_counter, **options: Any
+) -> tuple[Any, float]:
+    """Clarabel's own record, whose duals follow `form.conic()`, and the seconds."""
     import clarabel
 
-    form = problem if isinstance(problem, ExtensiveForm) else extensive_form(problem)
     conic = form.conic()
     cones = [clarabel.ZeroConeT(conic.equations), clarabel.NonnegativeConeT(conic.inequalities)]
     cones += [clarabel.PSDTriangleConeT(order) for order in conic.orders]
+    cones += [clarabel.SecondOrderConeT(length) for length in conic.lengths]
     settings = clarabel.DefaultSettings()
     defaults = {"verbose": False, "tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol}
     for name, value in (defaults | options).items():
         setattr(settings, name, value)
-    quadratic = sp.csc_array((len(form.cost), len(form.cost)))
+    quadratic = sp.triu(form.quadratic, format="csc")
     start = clock()
     solver = clarabel.DefaultSolver(quadratic, form.cost, conic.matrix, conic.rhs, cones, settings)
-    solution = solver.solve()
-    seconds = time.perf_counter() - start
-    status = CLARABEL_STATUS.get(str(solution.status), "numerical_error")
-    return form.answer(status, solution.x, seconds, solution.iterations)
+    return solver.solve(), time.perf_counter() - start

@@ -1,5 +1,6 @@
 """Small SMPS and SDPA files whose meaning can be worked out by hand, and what they are read as."""
 
+import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from tests.support.extensive import extensive_form
@@ -65,6 +66,7 @@ def numbers(problem):
     form = extensive_form(problem)
     arrays = [form.cost, form.lower, form.upper, form.row_lower, form.row_upper, form.lmi_constant]
     arrays += [form.matrix.toarray(), form.lmi_matrix.toarray(), problem.probabilities]
+    arrays += [*sp.find(form.quadratic)]
     return [problem.sense, problem.offset, *(array.tolist() for array in arrays)]
 
 

@@ -8,6 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+# A quadratic cost squares the factors, and must still be exact.
+LARGEST_SQUARED_POWER = 16
+
 
 def _sheared(target, source, factor):
     """target + factor * source, or None if that would be rounded."""
@@ -25,6 +28,11 @@ def _add_exactly(pairs, power):
     for target, source in pairs:
         target += 2.0**power * source
     return 2.0**power
+
+
+def _power(rng, parts, stop):
+    is_squared = any(part.root is not None for part in parts)
+    return rng.integers(10, LARGEST_SQUARED_POWER + 1 if is_squared else stop)
 
 
 def _bound_as_row(part, column):
@@ -48,11 +56,13 @@ def parallel_columns(rng, parts, costs, shares):
     columns = [(cost[:, target], cost[:, source]) for cost in costs[owners]]
     for part in parts[owners]:
         _bound_as_row(part, part.links + source)
+        if part.root is not None:
+            columns.append((part.root[..., target], part.root[..., source]))
     for part in parts if in_first else parts[1:]:
         start = 0 if in_first else part.links
         matrices = [rows.matrix[..., start:] for rows in part.rows[1:]]
         columns += [(matrix[..., target], matrix[..., source]) for matrix in matrices]
-    factor = _add_exactly(columns, rng.integers(10, 37))
+    factor = _add_exactly(columns, _power(rng, parts[owners], 37))
     # In these units nothing is large, and the two columns differ in their last digits.
     if rng.random() < 0.3:
         for column, _ in columns:
@@ -77,11 +87,13 @@ def parallel_rows(rng, parts, costs, shares):
 
 def large_offsets(rng, parts, costs, shares):
     """Count some variables from an origin up to 4e9 away."""
-    size = 2.0 ** rng.integers(10, 31)
+    size = 2.0 ** _power(rng, parts, 31)
     origins = [size * rng.integers(-4, 5, cost.shape[1]) for cost in costs]
     moved = 0.0
     for part, cost, share, origin in zip(parts, costs, shares, origins, strict=True):
-        moved += share @ cost @ origin
+        bend = part.curvature(origin)
+        moved += share @ (cost - bend / 2) @ origin
+        cost -= bend
         for rows in part.rows:
             change = rows.matrix @ np.r_[origins[0][: part.links], origin]
             rows.lower = rows.lower + change

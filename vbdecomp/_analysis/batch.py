@@ -8,6 +8,7 @@ import numpy as np
 from .._base.arrays import Array, Indices
 from .._model.constraints import Sides
 from .._model.problem import Problem
+from .._model.quadratic import diagonal
 from .._model.result import Result
 from .._model.stage import Stage
 from .._model.transforms import joined, scaled, substituted
@@ -54,7 +55,8 @@ class Batch:
 
     @property
     def cost_unit(self) -> Array:
-        return np.abs(self.stage.cost) @ self.unit
+        linear, quadratic = np.abs(self.stage.cost) @ self.unit, self.stage.quadratic
+        return linear + np.abs(diagonal(quadratic)) @ self.unit**2 / 2 if quadratic else linear
 
     def sizes(self, values: Array | float = 0.0) -> list[Array]:
         """Of each constraint, counting the terms that the decision brings to it."""
@@ -105,6 +107,10 @@ def _multipliers(stage: Stage, result: Result) -> list[Array]:
 def dual_objectives(stage: Stage, result: Result) -> tuple[Array, Array]:
     """Each scenario's dual objective, and the sum of the magnitudes of its terms."""
     total = magnitude = np.zeros(len(result.scenario_costs))
+    if stage.quadratic:
+        values = np.asarray(result.second_stage)
+        magnitude = (stage.quadratic.dot(values) * values).sum(axis=1) / 2
+        total = -magnitude
     sides = [(stage.lower, stage.upper), *(item._dual_sides() for item in stage.constraints)]
     for (lower, upper), dual in zip(sides, _multipliers(stage, result), strict=True):
         side = np.where(dual > 0, lower, upper)
@@ -116,7 +122,7 @@ def dual_objectives(stage: Stage, result: Result) -> tuple[Array, Array]:
 def dual_residuals(stage: Stage, result: Result) -> Array:
     """The part of each cost that the multipliers leave unexplained: (K, n)."""
     bounds, *duals = _multipliers(stage, result)
-    residuals = stage.cost - bounds
+    residuals = stage._gradient_at(np.asarray(result.second_stage)) - bounds
     for item, dual in zip(stage.constraints, duals, strict=True):
         residuals -= item._matrix.transpose().dot(dual)
     return residuals

@@ -124,7 +124,7 @@ def evaluation_of(problem: Problem, decision: Array, solver: Solver, seam: Seam)
         optima = Optima(batches, solver, "Evaluating")
         recourse = optima.costs
         status, message, expected = summarised(problem, optima, seam)
-    known = float(first.cost @ decision) + problem.offset
+    known = float(first._cost_at(decision)) + problem.offset
     return Evaluation(
         status=status,
         message=message,

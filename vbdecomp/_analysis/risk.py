@@ -9,12 +9,16 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.seam import Seam, from_ordinals, ordinals
-from .._model.constraints import Linear
+from .._model.constraints import SOC, Constraint, Linear
+from .._model.convexity import square_root
 from .._model.groups import Group
+from .._model.matrix import ScenarioMatrix
 from .._model.problem import Problem, require_problem
+from .._model.quadratic import diagonal
 from .._model.stage import Stage
 from .._model.transforms import joined, relinked, scaled, widened
 from .solving import sign_of
+from .violations import solver_units
 
 
 def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
@@ -32,7 +36,8 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     -------
     Problem
         Each stage has its original variables and then one more: a threshold on the recourse
-        cost in the first stage, and the excess over it in the second.
+        cost in the first stage, and the excess over it in the second. The second stage has
+        one more constraint: a `Linear`, or an `SOC` if its cost is quadratic.
     """
     require_problem(problem)
     alpha, weight = checked_share(alpha, "alpha", False), checked_share(weight, "weight", True)
@@ -43,17 +48,21 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     weight = weight if alpha else 0.0
     # With no weight on them, the new variables would be free to drift.
     limit = np.inf if weight else 0.0
-    threshold = sign * np.eye(1, first.size + 1, first.size)
+    tails = [
+        (_tail(first, stage, len(indices), sign),) if weight else ()
+        for stage, indices in problem._groups
+    ]
 
     @cache  # A list may hold one stage many times.
-    def with_excess(stage: Stage) -> Stage:
-        row = joined(-sign * stage.cost, [1.0])[..., None, :]
-        tail = [Linear(row, technology=threshold, lower=0)] if weight else []
-        stage = relinked(scaled(stage, 1 - weight), problem.first.size + 1)
+    def with_excess(stage: Stage, group: int) -> Stage:
+        stage, tail = relinked(scaled(stage, 1 - weight), problem.first.size + 1), tails[group]
         cost, names = sign * weight / (1 - alpha), _new_name(stage, "cvar excess")
         return widened(stage, 1, cost=cost, lower=0, upper=limit, names=names, constraints=tail)
 
-    groups = [Group(with_excess(stage), indices) for stage, indices in problem._groups]
+    groups, group_of = [], np.zeros(problem.scenarios, int)
+    for index, (stage, indices) in enumerate(problem._groups):
+        groups.append(Group(with_excess(stage, index), indices))
+        group_of[indices] = index
     # Without its rounding, which would give each MPI rank a first stage of its own.
     total = round(float(problem.probabilities.sum()), 13)
     names = _new_name(first, "cvar threshold")
@@ -64,8 +73,33 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     # One group stands for all its scenarios only if they agree in their names.
     stages = problem._listed or problem.second
     if isinstance(stages, tuple) and len(set(map(_names, stages))) > 1:
-        averse._listed = tuple(map(with_excess, stages))
+        averse._listed = tuple(map(with_excess, stages, group_of.tolist()))
     return averse
+
+
+def _tail(first: Stage, stage: Stage, count: int, sign: float) -> Constraint:
+    """The excess and the threshold together are at least the scenario's cost."""
+    row = joined(-sign * stage.cost, [1.0])[..., None, :]
+    threshold = sign * np.eye(1, first.size + 1, first.size)
+    root = square_root(stage.quadratic, sign) if stage.quadratic else None
+    if root is None or not len(root.rows):
+        return Linear(row, technology=threshold, lower=0)
+    # With w what the linear terms leave, w >= |root v|^2 / 2 puts (w/s + s/2, w/s - s/2, root v)
+    # in the cone, for any s. The first two entries cancel least where s is about |root v|.
+    size = _typical_norm(first, stage, count)
+    height = 2 + root.shape[0]
+    twice = ScenarioMatrix.from_dense(np.repeat(row / size, 2, axis=-2))
+    matrix = ScenarioMatrix.assemble((height, stage.size + 1), [(twice, 0, 0), (root, 2, 0)])
+    linked = ScenarioMatrix.from_dense(np.repeat(threshold / size, 2, axis=0))
+    technology = ScenarioMatrix.assemble((height, first.size + 1), [(linked, 0, 0)])
+    return SOC(matrix, np.r_[size / 2, -size / 2, np.zeros(height - 2)], technology=technology)
+
+
+def _typical_norm(first: Stage, stage: Stage, count: int) -> float:
+    """An estimate of ``sqrt(v'P v)`` at the optimum."""
+    assert stage.quadratic
+    unit = solver_units([(first, 1), (stage, count)])[1]
+    return float(np.sqrt(np.mean(np.abs(diagonal(stage.quadratic)) @ unit**2)))
 
 
 def _names(stage: Stage) -> tuple[Any, ...]:

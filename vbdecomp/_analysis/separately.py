@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.arrays import Array, Mask
 from .._form.proofs.tolerances import CANCELLATION
+from .._model.quadratic import diagonal
 from .._model.result import Result, Status
 from .._model.stage import Stage
 from .._model.transforms import evenly_elastic, homogeneous
@@ -33,7 +34,7 @@ BATCH_ENTRIES, BATCH_SCENARIOS = 4_000_000, 32
 
 def batch_size(stage: Stage) -> int:
     """How many scenarios of this shape to solve at once, to keep memory bounded."""
-    entries = 1 + 4 * stage.size
+    entries = 1 + 4 * stage.size + (len(stage.quadratic.rows) if stage.quadratic else 0)
     for item in stage.constraints:
         entries += 4 * item._matrix.shape[0] + len(item._matrix.rows)
     return max(BATCH_SCENARIOS, BATCH_ENTRIES // entries)
@@ -87,6 +88,8 @@ class Optima:
         if not (gaps <= SPREAD * self._tol * scale).all():
             scale = np.maximum(scale, np.minimum(1.0, SMALL_COST * batch.cost_unit))
         is_free = ~stage.cost.any(axis=-1)
+        if stage.quadratic:
+            is_free = is_free & ~diagonal(stage.quadratic).any(axis=-1)
         if result.status == Status.optimal:
             confirmed = (gaps <= SPREAD * self._tol * scale) | is_free
             if not confirmed.any():
@@ -117,7 +120,7 @@ class Optima:
                 return settled
         stage = homogeneous(batch.plain, batch.unit)
         rays = self._solver(batch.problem(stage))
-        falls = rays.scenario_costs < -LENIENCE * self._tol * batch.cost_unit
+        falls = rays.scenario_costs < -LENIENCE * self._tol * (np.abs(stage.cost) @ batch.unit)
         return self._mark(batch, falls & has_point(rays), -np.inf)
 
     def _ease(self, batch: Batch, values: Array) -> Mask:

@@ -57,6 +57,7 @@ def _sizes(stage: vb.Stage) -> dict[str, Any]:
         "lmi_orders": [],
         **{f"{kind.lower()}_orders": orders for kind, orders in cones.items()},
         "coefficients": sum(len(matrix.rows) for matrix in matrices if matrix is not None),
+        **({"quadratic_entries": len(stage.quadratic.rows)} if stage.quadratic else {}),
     }
 
 

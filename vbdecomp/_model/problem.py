@@ -6,9 +6,10 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Array, frozen
+from .._base.arrays import Array, Indices, frozen
 from .._base.errors import InputError
 from .checks import checked_names, is_ordered, real_array
+from .convexity import nonconvex_scenario
 from .groups import Group, group_by_shape
 from .stage import Stage, counted
 
@@ -18,7 +19,7 @@ PROBABILITY_ROUNDING = 1e-7
 
 
 class Problem:
-    """Optimise ``first.cost @ u + E[second.cost @ v] + offset``.
+    """Optimise ``first.cost @ u + E[second.cost @ v] + offset``, with any quadratic terms.
 
     Parameters
     ----------
@@ -57,10 +58,14 @@ class Problem:
         if constant.ndim or not np.isfinite(constant):
             raise InputError(f"offset: expected one finite number, got {offset!r}")
         self.first, self.sense, self.offset = first, sense, float(constant)
+        _require_symmetric(first, "first")
+        require_convex(first, sense, "first")
         self.second: Stage | tuple[Stage, ...] | None
         self._groups: tuple[Group, ...]
         if isinstance(second, Stage):
             _check_technology(second, first.size, "second")
+            _require_symmetric(second, "second")
+            require_convex(second, sense, "second")
             self.second = second
             self.probabilities = _checked_probabilities(probabilities, second._scenarios)
             self._groups = (Group(second, np.arange(len(self.probabilities))),)
@@ -69,6 +74,8 @@ class Problem:
             self.second = stages or None
             self.probabilities = _checked_probabilities(probabilities, len(stages))
             self._groups = group_by_shape(stages)
+            for stage, indices in self._groups:
+                require_convex(stage, sense, "second", indices)
         self.scenario_names = checked_names(scenario_names, self.scenarios, "scenario_names")
 
     @property
@@ -135,6 +142,30 @@ def _require_not_random(stage: Stage, name: str, reason: str) -> None:
             )
 
 
+def _require_symmetric(stage: Stage, name: str) -> None:
+    if fault := stage._asymmetry:
+        scenario = "" if fault.scenario is None else f", scenario {fault.scenario}"
+        raise InputError(f"{name}{scenario}: {fault.text}")
+
+
+def require_convex(stage: Stage, sense: str, name: str, indices: Indices | None = None) -> None:
+    """`indices` are the scenarios of a group that was made from a list."""
+    if stage.quadratic is None or stage._convex_for == sense:
+        return
+    with np.errstate(all="ignore"):
+        found = nonconvex_scenario(stage.quadratic, 1.0 if sense == "min" else -1.0)
+    if found is not None:
+        if indices is not None or stage.quadratic.scenarios:
+            name += f", scenario {found if indices is None else indices[found]}"
+        kind, other = ("positive", "negative") if sense == "min" else ("negative", "positive")
+        raise InputError(
+            f"{name}: expected quadratic to be {kind} semidefinite, for a convex problem with "
+            f"sense {sense!r}, but it has a {other} eigenvalue that is more than rounding; check "
+            "its sign, or set such eigenvalues to zero"
+        )
+    stage._convex_for = sense
+
+
 def _check_technology(stage: Stage, size: int, name: str) -> None:
     for index, constraint in enumerate(stage.constraints):
         if constraint._technology is not None and constraint._technology.shape[1] != size:
@@ -158,6 +189,7 @@ def _checked_stages(second: Sequence[Stage] | None, size: int) -> tuple[Stage, .
         if stage._scenarios is not None:
             _require_not_random(stage, name, "each stage of a list is one scenario")
         _check_technology(stage, size, name)
+        _require_symmetric(stage, name)
     return stages
 
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Indices
 from .._base.errors import InputError
 from .matrix import ScenarioMatrix, checked_matrix
 
@@ -57,8 +57,8 @@ def _symmetric_part(matrix: ScenarioMatrix) -> tuple[ScenarioMatrix, Fault | Non
     for k, at in np.argwhere(np.abs(given - transposed) > allowed)[:1]:
         i, j = rows[at], columns[at]
         text = (
-            f"expected a symmetric matrix with both its triangles, got {given[k, at]:.12g} at "
-            f"[{i}, {j}] and {transposed[k, at]:.12g} at [{j}, {i}]"
+            f"expected quadratic to be symmetric, with both triangles; got {given[k, at]:.12g} "
+            f"at [{i}, {j}] and {transposed[k, at]:.12g} at [{j}, {i}]"
         )
         fault = Fault(text, int(k) if matrix.scenarios else None)
     mean = given / 2 + transposed / 2
@@ -66,7 +66,7 @@ def _symmetric_part(matrix: ScenarioMatrix) -> tuple[ScenarioMatrix, Fault | Non
     return ScenarioMatrix.from_values(matrix.shape, rows, columns, values), fault
 
 
-def _is_mirrored(matrix: ScenarioMatrix, mirror: Any) -> bool:
+def _is_mirrored(matrix: ScenarioMatrix, mirror: Indices) -> bool:
     """Whether each entry equals the entry `mirror` in every scenario."""
     draw = np.full(len(mirror), -1)
     draw[matrix.varying] = np.arange(len(matrix.varying))

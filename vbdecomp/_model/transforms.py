@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Mask
 from .checks import INFINITE_SIDE
-from .constraints import Constraint, Sides
+from .constraints import Constraint, Linear, Sides
 from .matrix import ScenarioMatrix
 from .stage import Stage
 
@@ -42,7 +42,10 @@ def scaled(stage: Stage, factor: float) -> Stage:
     quadratic = None
     if stage.quadratic and factor:
         quadratic = stage.quadratic.with_scaled_rows(np.full(stage.size, factor))
-    return stage._replace(cost=factor * stage.cost, quadratic=quadratic)
+    result = stage._replace(cost=factor * stage.cost, quadratic=quadratic)
+    if factor < 0 and stage._convex_for:
+        result._convex_for = "max" if stage._convex_for == "min" else "min"
+    return result
 
 
 def costless(stage: Stage) -> Stage:
@@ -155,8 +158,11 @@ def averaged(stage: Stage, probabilities: Array) -> Stage:
     return scaled(stage, probabilities.sum())
 
 
-def homogeneous(stage: Stage, box: Array) -> Stage:
-    """The directions that never leave the constraints, with no entry larger than in `box`."""
+def homogeneous(stage: Stage, box: Array, counts: Mask | None = None) -> Stage:
+    """The directions that never leave the constraints, with no entry larger than in `box`.
+
+    They also meet no curvature, in the scenarios whose cost `counts`; by default, in all.
+    """
 
     def at_origin(side: Array) -> Array:
         return np.where(np.isfinite(side), 0.0, side)
@@ -165,9 +171,16 @@ def homogeneous(stage: Stage, box: Array) -> Stage:
         lower, upper = map(at_origin, item._sides.signed())
         return item._replace(sides=Sides(lower, upper))
 
+    constraints = list(map(through_origin, stage.constraints))
+    if stage.quadratic:
+        room = np.zeros(stage.size)
+        if counts is not None and not counts.all():
+            room = np.where(counts[:, None], room, np.inf)
+        constraints.append(Linear(stage.quadratic, lower=-room, upper=room))
     box = np.minimum(box, INFINITE_SIDE / 2)
     return stage._replace(
-        constraints=map(through_origin, stage.constraints),
+        constraints=constraints,
+        quadratic=None,
         lower=np.maximum(at_origin(stage.lower), -box),
         upper=np.minimum(at_origin(stage.upper), box),
     )

@@ -11,6 +11,7 @@ import numpy as np
 from .._base.arrays import frozen
 from .._base.errors import InputError
 from .._base.seam import Seam
+from .._model.matrix import ScenarioMatrix
 from .._model.problem import Problem, check_total_probability
 from .settings import Settings
 
@@ -100,6 +101,9 @@ def _first_stage_facts(problem: Problem) -> dict[str, Any]:
         "the first stage's cost": digest(first.cost),
         "the first stage's bounds": digest(first.lower, first.upper),
     }
+    if (matrix := first.quadratic) is None:
+        matrix = ScenarioMatrix.zeros(0, 0)
+    facts["the first stage's quadratic cost"] = digest(matrix.rows, matrix.columns, matrix.shared)
     for index, item in enumerate(first.constraints):
         matrix = item._matrix
         entries = matrix.rows, matrix.columns, matrix.shared, item._shape.cone_indices()

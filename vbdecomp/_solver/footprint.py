@@ -67,6 +67,8 @@ def _coupled(stage: Stage) -> int:
         return 0
     none = np.zeros((2, 0), np.intp)
     own, linked, nodes = [none], [none], stage.size
+    if stage.quadratic:
+        own.append(np.array([stage.quadratic.rows, stage.quadratic.columns]))
     for item in stage.constraints:
         cones = item._shape.cone_indices()
         for edges, matrix in ((own, item._matrix), (linked, item._technology)):

@@ -49,11 +49,12 @@ def ray_problem(system: ConstraintMap, units: Units, only: Array | None = None) 
 
     With `only`, the first stage stands still and these are the scenarios' weights.
     """
-    stages = []
-    for part in system.parts:
-        may_move = only is None or part is not system.first
-        stages.append(homogeneous(part.stage, part.of_columns(units.columns)[0] * may_move))
     weights = system.problem.probabilities if only is None else only
+    first = system.first
+    stages = [homogeneous(first.stage, units.columns[first.columns] * (only is None))]
+    for part in system.groups:
+        box = part.of_columns(units.columns)[0]
+        stages.append(homogeneous(part.stage, box, weights[part.indices] > 0))
     return _problem(system, stages, weights, system.problem.sense)
 
 

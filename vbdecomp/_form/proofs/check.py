@@ -11,6 +11,7 @@ from ..._base.errors import InputError
 from ..._base.seam import Seam
 from ..._model.checks import real_array
 from ..._model.problem import Problem
+from ..._model.quadratic import diagonal
 from ..._model.result import Duals, Residuals, Result, Status
 from ..._model.shapes import ratio
 from .constraint_map import ConstraintMap, Part
@@ -125,13 +126,25 @@ def _typical_side(system: ConstraintMap) -> float:
     return typical_size((np.abs(table).mean(axis=0) for table in tables), system.seam)
 
 
+def _typical_cost(system: ConstraintMap) -> float:
+    """Where all costs are quadratic, their slopes one natural unit from the origin stand in."""
+    costs = [part.stage.cost for part in system.parts]
+    if not any(cost.any() for cost in costs):
+        units = natural_units(system).columns
+        costs = [
+            diagonal(part.stage.quadratic) * part.of_columns(units)[0]
+            for part in system.parts
+            if part.stage.quadratic
+        ]
+    return typical_size((np.atleast_2d(np.abs(cost)).mean(axis=0) for cost in costs), system.seam)
+
+
 def _beside_costs(system: ConstraintMap, residual: Array, terms: Array, excusable: Mask) -> float:
     """The worst dual residual, less what rounding excuses, over the typical cost and its slack."""
-    costs = (np.atleast_2d(np.abs(part.stage.cost)).mean(axis=0) for part in system.parts)
     excess = residual - excusable * _rounding_level(system.height) * terms
     # A scenario's residual includes its probability, so those of all scenarios add up.
     worst = sum(part.of_columns(excess).max(axis=1, initial=0).sum() for part in system.parts)
-    return float(worst / typical_size(costs, system.seam) / DATA_SLACK)
+    return float(worst / _typical_cost(system) / DATA_SLACK)
 
 
 def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
@@ -143,14 +156,18 @@ def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
         return Check(False, "The point has entries that are not finite.", Residuals(*[np.inf] * 3))
     rows = _in_dual_cones(system, rows)
     bounds = with_valid_signs(bounds, system.least, system.most)
-    left = np.abs(system.transposed_times(rows) + bounds - system.cost)
+    bend, bend_terms = system.curvature(x), system.curvature(x, absolute=True)
+    left = np.abs(system.transposed_times(rows) + bounds - system.cost - bend)
     sizes = system.transposed_times(rows, absolute=True) + np.abs(bounds) + np.abs(system.cost)
+    sizes += bend_terms
     dual_error, dual_size = (
         sum(part.of_columns(vector).max(axis=1, initial=0).sum() for part in system.parts)
         for vector in (left, sizes)
     )
-    costs = system.cost * x
-    sides = np.r_[row_terms(system, rows), side_terms(bounds, system.least, system.most)]
+    costs = np.r_[system.cost * x, bend * x / 2]
+    sides = np.r_[
+        row_terms(system, rows), side_terms(bounds, system.least, system.most), -bend * x / 2
+    ]
     objective, bound = (system.sign * v.sum() + system.problem.offset for v in (costs, sides))
     scale = max(1.0, abs(objective), CANCELLATION * (np.abs(costs).sum() + np.abs(sides).sum()))
     primal, natural, beside_sides = violations(system, x)

@@ -140,8 +140,12 @@ def _polished_ray(system: ConstraintMap, ray: Array) -> Array | None:
 
 
 def _ray_step(system: ConstraintMap, ray: Array, change: Array, terms: Array, tight: Mask) -> Array:
-    """One Gauss-Newton step towards no change in the tight rows and eigenspaces."""
-    weights, faces = ratio(tight, terms), []
+    """One Gauss-Newton step towards no change in the tight rows and eigenspaces, and P ray = 0.
+
+    Its equations are those of the rows, and then one for each column.
+    """
+    weights, faces, height = ratio(tight, terms), [], system.height
+    flatness = ratio(np.ones(1), system.curvature(ray, absolute=True))
     for shape, (weight, table, size) in system.curved(weights, change, terms):
         weight[:] = ratio(shape.scale(size) == 0, size)
         faces.append(shape.face(table, size, TIGHT))
@@ -153,12 +157,17 @@ def _ray_step(system: ConstraintMap, ray: Array, change: Array, terms: Array, ti
         return out
 
     def step(vector: Array) -> Array:
-        return ray**2 * system.transposed_times(restrict(vector, True))
+        pull = system.transposed_times(restrict(vector[:height], True))
+        return ray**2 * (pull + system.curvature(flatness * vector[height:]))
 
-    def normal(vector: Array) -> Array:
-        return restrict(system.times(step(vector)), False)
+    def equations(direction: Array) -> Array:
+        rows = restrict(system.times(direction), False)
+        return np.r_[rows, flatness * system.curvature(direction)]
 
-    moved = ray + step(_conjugate_gradients(normal, -restrict(change, False), system.sum_rows))
+    def total(vector: Array) -> float:
+        return system.sum_rows(vector[:height]) + system.sum_columns(vector[height:])
+
+    moved = ray + step(_conjugate_gradients(lambda v: equations(step(v)), -equations(ray), total))
     moved -= escape(moved, system.least, system.most)
     return moved * (np.abs(moved) > VANISHING * np.abs(ray))
 

@@ -161,6 +161,24 @@ class ConstraintMap:
         out[self.first.columns] += self.seam.sum(linked)
         return out
 
+    @cached_property
+    def _quadratics(self) -> list[tuple[Part, _Product, Array]]:
+        """Each quadratic cost, with its scenarios' probabilities."""
+        chances = [np.ones(1), *(self.problem.probabilities[part.indices] for part in self.groups)]
+        return [
+            (part, _Product(part.stage.quadratic), chance[:, None])
+            for part, chance in zip(self.parts, chances, strict=True)
+            if part.stage.quadratic
+        ]
+
+    def curvature(self, x: Array, absolute: bool = False) -> Array:
+        """P x, or |P| |x|, where the objective is ``cost @ x + x'P x / 2``."""
+        x, sign = (np.abs(x), 1.0) if absolute else (x, self.sign)
+        out = np.zeros(self.width)
+        for part, product, chance in self._quadratics:
+            part.of_columns(out)[:] = sign * chance * product(part.of_columns(x), absolute)
+        return out
+
     def sum_columns(self, values: Numbers) -> float:
         return self._total(values, self.first.columns.stop)
 

@@ -91,11 +91,12 @@ def escape(change: Array, lower: Array, upper: Array) -> Array:
 
 
 def ray_evidence(system: ConstraintMap, ray: Array) -> Evidence:
-    """The ray should keep every constraint, and lower the cost by `value` a unit."""
+    """The ray should keep every constraint, have P ray = 0, and lower the cost by `value`."""
     change, sizes = system.times(ray), system.times(ray, absolute=True)
     errors = [
         ratio(np.abs(escape(change, system.lower, system.upper)) * system.is_entrywise, sizes),
         np.abs(np.sign(escape(ray, system.least, system.most))),
+        ratio(np.abs(system.curvature(ray)), system.curvature(ray, absolute=True)),
         *(shape.indefiniteness(*tables) for shape, tables in system.curved(change, sizes)),
     ]
     terms = system.cost * ray

@@ -1,4 +1,4 @@
-"""The linear program that a core file holds."""
+"""The program that a core file holds."""
 
 import math
 from dataclasses import dataclass, field
@@ -27,12 +27,14 @@ BOUND_TYPES: dict[str, dict[int, float | None]] = {
 
 @dataclass
 class Core:
-    """A linear program.
+    """A linear or quadratic program.
 
     Attributes
     ----------
     kinds
         N, L, G or E for each row.
+    quadratic
+        Both triangles of the objective's matrix, by pairs of columns.
     sets
         The names of the sets in RHS, RANGES and BOUNDS.
     unused_sets
@@ -47,6 +49,7 @@ class Core:
     kinds: list[str] = field(default_factory=list)
     columns: Names = field(default_factory=Names)
     values: dict[Slot, float] = field(default_factory=dict)
+    quadratic: dict[Slot, float] = field(default_factory=dict)
     objective: int = 0
     sense: str = "min"
     integers: set[int] = field(default_factory=set)

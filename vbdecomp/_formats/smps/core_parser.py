@@ -1,9 +1,10 @@
-"""The core file: one linear program in MPS format."""
+"""The core file: one linear or quadratic program in MPS format."""
 
 import math
 
 from ..text import is_number, listed, quoted
 from .core import BOUND_TYPES, LOWER, RANGE, RHS, UPPER, Core, Slot
+from .quadratic import QUADRATIC_HEADERS, QuadraticParser
 from .records import Records
 from .sections import read_sections
 from .writers import SENSES, commented_sense, written_by_glpk, written_by_pulp
@@ -18,6 +19,7 @@ _HEADERS = {
     "RHS": 1,
     "RANGES": 1,
     "BOUNDS": 1,
+    **QUADRATIC_HEADERS,
 }
 # Measured peaks, just after a dictionary has doubled. A name is held in two letter cases.
 _BYTES_PER_NAME = 780
@@ -36,6 +38,7 @@ class _CoreParser:
     def __init__(self, records: Records) -> None:
         self.records = records
         self.core = Core()
+        self.quadratic = QuadraticParser(records, self.core)
         self.section = ""
         self.sense: str | None = None
         self.case_sensitive = written_by_pulp(records.lines)
@@ -56,6 +59,8 @@ class _CoreParser:
             return self.objective is None and len(fields) == 1
         if self.section == "COLUMNS":
             return self._has_pair(fields[1:]) or fields[1:2] == ["'MARKER'"]
+        if self.section in QUADRATIC_HEADERS:
+            return self.quadratic.fits(fields)
         sides = self.section in ("RHS", "RANGES")
         return sides and (self._has_pair(fields) or self._has_pair(fields[1:]))
 
@@ -80,6 +85,8 @@ class _CoreParser:
         for header, fields in read_sections(self.records, self):
             if header:
                 section = self.section = header
+                if header in QUADRATIC_HEADERS:
+                    self.quadratic.open(header, fields)
                 if not (fields and header.startswith("OBJ")):
                     continue
             if section == "COLUMNS":
@@ -90,6 +97,8 @@ class _CoreParser:
                 self._sides(section, fields)
             elif section == "BOUNDS":
                 self._bound(fields)
+            elif section in QUADRATIC_HEADERS:
+                self.quadratic.read(fields)
             elif section == "OBJNAME":
                 self.objective = " ".join(fields), self.records.line
             elif section == "OBJSENSE":
@@ -100,6 +109,7 @@ class _CoreParser:
             raise self.records.error("the core file has no columns")
         self._choose_sense()
         self._choose_objective()
+        self.quadratic.finish()
         for section in self.sets:
             self._choose_sets(section)
         self._finish_bounds()

@@ -21,6 +21,7 @@ from ..._model.problem import Problem
 from .core import RANGE, RHS, Core, Slot
 from .factors import Continuous, Discrete, Factor
 from .periods import SecondStage
+from .quadratic import separate_stages
 from .stages import StageLayout, defer_to_second_stage
 
 MAX_SCENARIOS = 10**9
@@ -51,6 +52,7 @@ class SmpsModel:
             self.scenarios = math.prod(len(factor.probabilities) for factor in self._discrete)
         random = {slot: factor.line for factor in self.factors for slot in factor.slots}
         defer_to_second_stage(core, second, random, path, notes)
+        separate_stages(core, second)
         first = StageLayout(core, second, random, path, is_second=False).build({})
         offset = 0.0 - core.value((core.objective, RHS))
         self._first = Problem(first, sense=core.sense, offset=offset)

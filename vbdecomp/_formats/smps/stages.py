@@ -13,10 +13,12 @@ from ..._base.errors import InputError
 from ..._model.checks import INFINITE_SIDE
 from ..._model.constraints import Linear
 from ..._model.matrix import ScenarioMatrix
+from ..._model.problem import require_convex
 from ..._model.stage import Stage
 from ..text import line_error, listed
 from .core import LOWER, RANGE, RHS, UPPER, Core, Slot
 from .periods import SecondStage
+from .quadratic import stage_quadratic
 
 RANDOM_COST = "(random cost)"
 
@@ -80,6 +82,10 @@ class StageLayout:
         self.rows = _positions(rows)
         self.columns = _positions([j for j, late in enumerate(second.columns) if late == is_second])
         self.matrix = _Block(core, self.rows, self.columns, random)
+        self.quadratic = stage_quadratic(core, self.columns)
+        terms = Stage(np.zeros(len(self.columns)), quadratic=self.quadratic)
+        place = f"{path}: the core file's {'second' if is_second else 'first'} stage"
+        require_convex(terms, core.sense, place)
         self.technology = None
         if is_second:
             earlier = _positions([j for j, late in enumerate(second.columns) if not late])
@@ -109,7 +115,11 @@ class StageLayout:
         bounds = [(value(LOWER, j), value(UPPER, j)) for j in self.columns]
         lower, upper = self._limits(bounds, [((LOWER, j), (UPPER, j)) for j in self.columns])
         cost = _side_by_side([value(core.objective, j) for j in self.columns])
-        return Stage(cost, constraints, lower=lower, upper=upper, names=names)
+        stage = Stage(
+            cost, constraints, lower=lower, upper=upper, names=names, quadratic=self.quadratic
+        )
+        stage._convex_for = core.sense  # `__init__` has seen to that.
+        return stage
 
     def _limits(
         self, pairs: list[tuple[Any, Any]], sources: list[tuple[Slot, Slot]]
