@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag, sqrtm
 
 import vbdecomp as vb
 from tests.support.cone_bench import SCENARIOS, ConeBench
 from vbdecomp._cones.product import CONES
 from vbdecomp._kernels.targets import CORRECT, PREDICT, RECENTRE, REFINE
-from vbdecomp._model.shapes import Diagonal, Semidefinite, Zero
+from vbdecomp._model.shapes import Diagonal, SecondOrder, Semidefinite, Zero
 
 OWN, LINKS, MU = 7, 2, 0.3
 MIXTURES = {"logarithmic": (0.0, 1.0), "hybrid": (1.7, 0.4)}
@@ -25,6 +26,9 @@ class LogDet:
 
     It takes tables of scenarios. `value` and `hessian` take complex ones too, for `gradient_of`.
     """
+
+    # The paper's rules take this multiple of the barrier.
+    multiple = 1
 
     def __init__(self, basis):
         self.basis = basis
@@ -55,6 +59,60 @@ class LogDet:
         return times(self.scaling(s, dz), ds)
 
 
+class Lorentz:
+    """The barrier -sum log(s0^2 - |s1|^2) / 2 of second-order cones, with `LogDet`'s methods."""
+
+    multiple = 2
+
+    def __init__(self, shape):
+        self.cuts = np.cumsum(shape.lengths)[:-1]
+
+    def _cones(self, *tables):
+        return zip(*(np.split(table, self.cuts, axis=1) for table in tables), strict=True)
+
+    def _blocks(self, function, *tables):
+        """The block-diagonal matrices with function(each cone's vectors) in each scenario."""
+        blocks = [list(map(function, *cone)) for cone in self._cones(*tables)]
+        return np.array([block_diag(*scenario) for scenario in zip(*blocks, strict=True)])
+
+    def eigenvalues(self, point, is_dual=False):
+        """Each cone's least."""
+        tails = [(s[:, 0], np.linalg.norm(s[:, 1:], axis=1)) for (s,) in self._cones(point)]
+        return np.column_stack([head - tail for head, tail in tails])
+
+    def value(self, s):
+        return -sum(np.log(2 * x[:, 0] ** 2 - dot(x, x)) for (x,) in self._cones(s)) / 2
+
+    def hessian(self, s):
+        return np.linalg.inv(self._blocks(quadratic_representation, s))
+
+    def scaling(self, s, z):
+        """Nesterov and Todd's: the Hessian that takes s to z, at a geometric mean."""
+
+        def block(s, z):
+            root = sqrtm(quadratic_representation(s))
+            mean = root @ sqrtm(np.linalg.inv(quadratic_representation(root @ z)))
+            return np.linalg.inv(mean @ root)
+
+        return self._blocks(block, s, z)
+
+    def second_order(self, s, z, ds, dz):
+        root = np.array([sqrtm(matrix) for matrix in self.scaling(s, z)])
+        product = times(self._blocks(arrow, times(root, ds)), times(np.linalg.inv(root), dz))
+        return times(root @ np.linalg.inv(self._blocks(arrow, times(root, s))), product)
+
+
+def arrow(x):
+    """The matrix of the Jordan product with x."""
+    matrix = x[0] * np.eye(len(x))
+    matrix[0] = matrix[:, 0] = x
+    return matrix
+
+
+def quadratic_representation(x):
+    return 2 * arrow(x) @ arrow(x) - arrow(arrow(x) @ x)
+
+
 def equations(rng, draws):
     table = rng.standard_normal((*draws, 3, OWN + LINKS))
     return vb.Linear(table[..., :OWN], technology=table[..., OWN:], lower=1, upper=1)
@@ -76,17 +134,23 @@ def lmi(rng, draws):
     return vb.LMI(table[..., :OWN, :, :], np.eye(5), technology=table[..., OWN:, :, :])
 
 
-def diagonal_matrices(order):
-    return LogDet(np.array([np.diag(row) for row in np.eye(order)]))
+def norms(rng, draws, sizes=(3, 1, 7, 2, 3)):
+    table = rng.standard_normal((*draws, sum(sizes), OWN + LINKS))
+    return vb.SOC(table[..., :OWN], technology=table[..., OWN:], sizes=sizes)
 
 
-def symmetric_matrices(order):
+def diagonal_matrices(shape):
+    return LogDet(np.array([np.diag(row) for row in np.eye(shape.order)]))
+
+
+def symmetric_matrices(shape):
+    order = shape.order
     units = np.eye(order**2).reshape(order, order, order, order)[np.tril_indices(order)]
     return LogDet(np.maximum(units, units.swapaxes(1, 2)))
 
 
 class Case(NamedTuple):
-    """A sample constraint, with `draws` as its leading shape; and from the cone's order, a naive
+    """A sample constraint, with `draws` as its leading shape; and from the cone's shape, a naive
     barrier with the methods of `LogDet`, unless the cone has no interior."""
 
     constraint: Callable
@@ -96,6 +160,7 @@ class Case(NamedTuple):
 CASES = {
     Zero: Case(equations, None),
     Diagonal: Case(inequalities, diagonal_matrices),
+    SecondOrder: Case(norms, Lorentz),
     Semidefinite: Case(lmi, symmetric_matrices),
 }
 
@@ -122,12 +187,12 @@ def assert_close(found, expected, tolerance=1e-10):
 class Sample(ConeBench):
     """A case's cone, with a point (s, z) inside it that is far from the central path."""
 
-    def __init__(self, shape, is_random):
+    def __init__(self, shape, is_random, **options):
         self.rng, case = np.random.default_rng(0), CASES[shape]
-        constraint = case.constraint(self.rng, (SCENARIOS,) * is_random)
+        constraint = case.constraint(self.rng, (SCENARIOS,) * is_random, **options)
         # The equations come first, so that the other cones do not start at row zero.
         super().__init__(vb.Stage(np.zeros(OWN), [equations(self.rng, ()), constraint]), shape)
-        self.naive = case.barrier and case.barrier(self.cone.shape.order)
+        self.naive = case.barrier and case.barrier(self.cone.shape)
         self.s, self.z = 0 * self.noise(), self.noise()
         if self.naive:
             self.s, self.z = self.inside(), -gradient_of(self.naive.value, self.inside())
@@ -192,6 +257,11 @@ def test_the_pattern_is_what_assemble_fills(sample):
     declared = np.zeros_like(filled)
     declared[tuple(sample.cone.couplings().T)] = True
     declared[sample.cone.diagonal_nodes(), sample.cone.diagonal_nodes()] = True
+    if isinstance(sample.naive, Lorentz):
+        # A cone of one row has nothing to tilt, so its two columns hold zeros.
+        shape = sample.cone.shape
+        alone = sample.cone.node + shape.heads[np.equal(shape.lengths, 1)]
+        declared[alone, sample.cone.node + shape.size :] = False
     assert np.array_equal(filled, declared | declared.T)
 
 
@@ -223,7 +293,13 @@ def test_the_weights_lead_to_the_barriers_central_path(sample, mixture):
     assert_close(dot(e, weights), mixture @ [OWN, e @ e])
     right = sample.noise(OWN + LINKS)
     _, ds, dz = sample.direction(CORRECT, s, z, right, (0, 0), None, MU, weights)
-    assert_close(dz + times(sample.naive.scaling(s, z), ds), -MU * sample.gradient(mixture, s))
+    found, expected = dz + times(sample.naive.scaling(s, z), ds), -MU * sample.gradient(mixture, s)
+    if isinstance(sample.naive, Lorentz):
+        # One leverage score for each cone keeps only its share of the gap, on the ray of 1/s.
+        cones = sample.cone.shape.cone_indices()
+        gaps = (s * expected) @ np.equal.outer(cones, cones)
+        expected = -gaps * gradient_of(sample.naive.value, s)
+    assert_close(found, expected)
 
 
 @with_barrier
@@ -231,13 +307,14 @@ def test_the_weights_lead_to_the_barriers_central_path(sample, mixture):
 def test_exact_derivatives(sample, mixture):
     s, changes = sample.s, np.stack([sample.noise() for _ in range(3)], axis=1)
     value, slopes, curvatures, far_dual = sample.exact(mixture, s, changes, MU)
-    gradient, step = sample.gradient(mixture, s), 1e-5
+    naive_mixture = mixture * [1, sample.naive.multiple]
+    gradient, step = sample.gradient(naive_mixture, s), 1e-5
     ahead, behind = (
-        np.stack([sample.gradient(mixture, s + h * changes[:, i]) for i in range(3)], axis=1)
+        np.stack([sample.gradient(naive_mixture, s + h * changes[:, i]) for i in range(3)], axis=1)
         for h in (step, -step)
     )
     gradient_changes = (ahead - behind) / (2 * step)
-    assert_close(value, sample.naive.value(s))
+    assert_close(value, sample.naive.multiple * sample.naive.value(s))
     assert_close(slopes, times(changes, gradient))
     assert_close(curvatures, gradient_changes @ changes.swapaxes(1, 2), 1e-7)
     # The dual is linear in the change only while that keeps it inside the cone.
@@ -304,3 +381,24 @@ def test_the_diagonal_cone_is_the_same_constraint_as_an_lmi(sample):
     assert_close(our_rows @ on_diagonal, their_rows)
     for found, expected in zip(ours, theirs, strict=True):
         assert_close(found, expected)
+
+
+def test_a_second_order_cone_of_three_rows_is_an_lmi_of_order_two():
+    """The two are one Jordan algebra. The adaptive rule scales and counts them differently, so of
+    its oracles only the logarithmic barrier's compare, with half the mu for the LMI."""
+    sample = Sample(SecondOrder, True, sizes=[3, 3, 3])
+    basis = np.array([np.eye(2), np.diag([1, -1]), np.eye(2)[::-1]])
+    matrices = np.array([np.kron(np.diag(cone), unit) for cone in np.eye(3) for unit in basis])
+    table = np.tensordot(sample.A.swapaxes(1, 2), matrices, 1)
+    constraint = vb.LMI(table[:, :OWN], technology=table[:, OWN:])
+    block = ConeBench(vb.Stage(np.zeros(OWN), [constraint]), Semidefinite)
+    onto, s = matrices[:, *np.tril_indices(6)], sample.s
+    changes = 0.01 * np.stack([sample.noise(), sample.noise()], axis=1)
+    for mixture in np.array([*MIXTURES.values()]):
+        *theirs, dual = block.exact(mixture, s @ onto, changes @ onto, MU)
+        ours = sample.exact(mixture, s, changes, MU)
+        for found, expected in zip(ours, [*theirs, dual @ onto.T], strict=True):
+            assert_close(found, expected)
+    z, their_z = sample.reciprocal(MU, s), block.reciprocal(MU / 2, s @ onto)
+    assert_close(z, their_z @ onto.T)
+    assert_close(sample.schur_complement(s, z), block.schur_complement(s @ onto, their_z))

@@ -158,6 +158,7 @@ class ConeBench:
         rows = np.concatenate([self.A[..., :own].swapaxes(1, 2), changes], axis=1)[..., full]
         room = {name: self.tiling.stored(4 * rows[0].size) for name in Frame._fields[3:]}
         room.update(slack=self._stored(s[:, full]), rows=self._stored(rows))
+        room["pivots"].array[:] = 1.0
         frame = Frame(length, units, mixture, **room)
         self._run(cone.scale(frame, own + count))
         logarithmic = 2 * np.log(self._table(frame.pivots, cone.shape.order)).sum(axis=1)

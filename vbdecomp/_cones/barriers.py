@@ -56,7 +56,7 @@ class Barrier(ABC):
     def evaluate(
         self, stage: Stage, values: ArrayLike, first_stage: ArrayLike | None = None
     ) -> Derivatives:
-        """The barrier of a stage's bounds, rows and LMIs at a point inside them, without c1 or c2.
+        """The barrier of a stage's bounds and constraints at a point inside, without c1 or c2.
 
         A stage with technology needs `first_stage`. This is then the paper's V2(y, x), and the
         derivatives run over y and then x. The stage must not be random.

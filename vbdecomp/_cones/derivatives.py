@@ -84,6 +84,8 @@ class ExactOracle:
 
     def read(self, buffer: Buffer, entries: int | None = None) -> Array:
         """A stored buffer as (scenarios, entries)."""
+        if self.tiling.tiles == 1:
+            return buffer.array[0, :entries, : self.tiling.scenarios].T.copy()
         table = buffer.array[:, :entries].transpose(0, 2, 1).copy()
         return table.reshape(len(table) * WIDTH, table.shape[2])[: self.tiling.scenarios]
 

@@ -18,6 +18,12 @@ def times(vectors: Array, tables: Array) -> Array:
     return vectors @ tables[0] if len(tables) == 1 else np.einsum("ki,kij->kj", vectors, tables)
 
 
+def stacked(upper: Array, lower: Array) -> Array:
+    """Two tables (K or 1, variables, rows) as one."""
+    count = max(len(upper), len(lower))
+    return np.concatenate([np.broadcast_to(t, (count, *t.shape[1:])) for t in (upper, lower)], 1)
+
+
 class Affine(NamedTuple):
     """``x @ own + y @ linked + constant``. Each is (K or 1, its variables or 1, outputs)."""
 
@@ -53,7 +59,8 @@ class Inequalities(NamedTuple):
     @property
     def order(self) -> int:
         """The paper's n, in the first scenario."""
-        return int(self.identity @ self.live[0])
+        diagonal = self.identity * self.live[0]
+        return int(sum(diagonal[cone.rows_in_full()].sum() for cone in self.cones))
 
 
 def inequalities_of(stage: Stage, scenarios: int, linked: int, sign: float) -> Inequalities:

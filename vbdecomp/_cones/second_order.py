@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Array, Indices
 from .._form.conic import ConicForm
-from .._kernels import second_order
+from .._kernels import exact_second_order, second_order
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer
@@ -34,7 +34,8 @@ class SecondOrderCone(Cone):
         return self.node + np.arange(len(self.node_signs))
 
     def rows_in_full(self) -> Indices:
-        return self.first + np.arange(self.size)
+        """Twice, as a cone has two eigenvalues: the paper's rules count it as of order two."""
+        return np.tile(self.first + np.arange(self.size), 2)
 
     @property
     def _work(self) -> Buffer:
@@ -87,13 +88,19 @@ class SecondOrderCone(Cone):
         return [second_order.weigh(*where, mixture, s, z, system.matrix, out, self._work)]
 
     def scale(self, frame: Frame, count: int) -> list[Step]:
-        raise NotImplementedError
+        buffers = frame.slack, frame.factor, frame.pivots, frame.rows
+        return [exact_second_order.scale(*self._cones, count, frame.length, *buffers)]
 
     def weigh_exactly(self, frame: Frame) -> list[Step]:
-        raise NotImplementedError
+        sizes = *self._cones, frame.units, frame.length
+        return [exact_second_order.weigh(*sizes, frame.mixture, frame.rows, frame.weight)]
 
     def curve(self, frame: Frame, count: int, rows: Buffer) -> list[Step]:
-        raise NotImplementedError
+        sizes = *self._cones, frame.units, count, frame.length
+        buffers = frame.rows, frame.weight, rows, frame.images, frame.overlaps, frame.work
+        return [exact_second_order.curve(*sizes, frame.mixture, *buffers)]
 
     def extrapolate_dual(self, frame: Frame, multiplier: Array) -> list[Step]:
-        raise NotImplementedError
+        sizes = *self._cones, frame.units, frame.length
+        known = frame.factor, frame.pivots, frame.rows, frame.weight, frame.images, frame.turns
+        return [exact_second_order.dual(*sizes, frame.mixture, multiplier, *known, frame.duals)]

@@ -6,10 +6,13 @@ from ..._base.arrays import Array
 from ..._base.errors import InputError
 from ..._base.seam import Seam
 from ..._cones.derivatives import DEPENDENT, ranks
+from ..._cones.inequalities import stacked
 from ..._model.problem import Problem
 from .master import Master
+from .quadratic import QuadraticCost
 
 ADVICE = 'solve with step="adaptive", which does not need that'
+NOR_COST = " and has no quadratic cost"
 
 
 class FailedAssumption(InputError):
@@ -52,22 +55,24 @@ def require_independence(master: Master) -> None:
         if len(dependent) and not cause:
             name = scenario_name(master.problem, place.scenarios[dependent[0]], master.seam)
             cause = f"some combination of the variables of {name} changes no constraint"
+            cause += NOR_COST if item.quadratic else ""
     if cause := agreed(cause, master.seam):
         raise FailedAssumption(3, cause)
     if master.first.oracle.own < len(master.y) and not _first_stage_is_seen(master):
-        raise FailedAssumption(
-            3,
-            "some combination of the first-stage variables and the recourse changes no constraint",
+        cause = (
+            "some combination of the first-stage variables and the recourse changes no constraint"
         )
+        raise FailedAssumption(3, cause + (NOR_COST if master.is_quadratic else ""))
 
 
 def _first_stage_is_seen(master: Master) -> bool:
-    """Whether every direction of y changes some slack in a way that no recourse can undo."""
+    """Whether every direction of y changes a slack or a quadratic cost, whatever the recourse."""
     size = len(master.y)
-    first = _entries_balanced(master.first.batch.slack.linked)[0]
+    first = _with_cost(master.first.batch.slack.linked, master.free.free_quadratic)
+    first = _entries_balanced(first)[0]
     gram, lengths = np.zeros((size, size)), np.zeros(size)
     for item in master.batches:
-        rows = _entries_balanced(stacked(*item.batch.slack[:2]))
+        rows = _entries_balanced(_with_cost(stacked(*item.batch.slack[:2]), item.quadratic))
         span = np.linalg.qr(rows[:, : item.oracle.own].transpose(0, 2, 1))[0]
         linked = rows[:, item.oracle.own :]
         rest = linked - linked @ span @ span.transpose(0, 2, 1)
@@ -82,10 +87,11 @@ def _first_stage_is_seen(master: Master) -> bool:
     )
 
 
-def stacked(upper: Array, lower: Array) -> Array:
-    """Two tables (K or 1, variables, rows) as one."""
-    count = max(len(upper), len(lower))
-    return np.concatenate([np.broadcast_to(t, (count, *t.shape[1:])) for t in (upper, lower)], 1)
+def _with_cost(rows: Array, quadratic: QuadraticCost | None) -> Array:
+    """A table (K or 1, variables, rows), and after its rows those whose squares are the cost."""
+    if quadratic is None:
+        return rows
+    return stacked(rows.swapaxes(1, 2), quadratic.roots().swapaxes(1, 2)).swapaxes(1, 2)
 
 
 def _entries_balanced(tables: Array) -> Array:

@@ -1,18 +1,19 @@
 """The function eta of (11): its value, derivatives and Newton step."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..._base.arrays import Array, Indices
 from ..._base.seam import Seam
 from ..._cones.barriers import Barrier
 from ..._model.problem import Problem
-from ..._model.symmetric import packed_size, unpack
+from ..._model.symmetric import packed_size
 from . import tuning
-from .equations import FreeProblem
-from .stages import FirstStage, Subproblems
+from .equations import FreeProblem, Part
+from .stages import FirstStage, Subproblems, unpacking
 
 
 class Newton(NamedTuple):
@@ -54,16 +55,17 @@ class Master:
         self.batches: list[Subproblems] = []
         self.places: list[Place] = []
         for index, part in enumerate(free.parts[1:], 1):
-            for members, batch, cost in part.batches():
-                self.batches.append(Subproblems(batch, cost, barrier, threads))
+            for members, batch, cost, quadratic in part.batches(free.origin, free.directions):
+                self.batches.append(Subproblems(batch, cost, quadratic, barrier, threads))
                 self.places.append(Place(index, members, part.scenarios[members]))
         own = [problem.scenarios, sum(item.parameter * len(item.cost) for item in self.batches)]
-        scenarios, parameter = seam.sum(np.array(own, float))
-        self.scenarios = int(scenarios)
+        own.append(any(part.quadratic for part in free.parts))
+        scenarios, parameter, quadratics = seam.sum(np.array(own, float))
+        self.scenarios, self.is_quadratic = int(scenarios), bool(quadratics or free.quadratic)
         # The duality gap on the path is mu times this: the paper's c1 m1 + K c2 m2.
         self.parameter = float(self.first.parameter + parameter)
         self.y, self._basis = np.zeros(size), np.eye(size)
-        self._next_basis = self._basis
+        self._next_basis, self._unpacking = self._basis, unpacking(size)
 
     @property
     def first_stage(self) -> Array:
@@ -75,12 +77,13 @@ class Master:
         tables, y = [np.zeros(part.cost.shape) for part in self.free.parts], self.first_stage
         for item, (part, members, _) in zip(self.batches, self.places, strict=True):
             tables[part][members, : item.oracle.own] = item.values
-        return [part.recourse.at(v, y) for part, v in zip(self.free.parts, tables, strict=True)]
+        pairs = zip(self.free.parts, tables, strict=True)
+        return [part.recourse.at(v, y) if v.size else v for part, v in pairs]
 
     def duals(self, newton: Newton) -> list[Array]:
         """Those of each part's inequalities, at the end of the latest Newton step."""
-        tables = [np.zeros((len(part.cost), part.form.height)) for part in self.free.parts]
-        tables[0] = self.first.duals(newton.mu, newton.exact_move)
+        tables = [self.first.duals(newton.mu, newton.exact_move)]
+        tables += [np.zeros((len(part.cost), part.form.height)) for part in self.free.parts[1:]]
         for item, (part, members, _) in zip(self.batches, self.places, strict=True):
             tables[part][members] = item.duals(newton.mu, newton.exact_move)
         return tables
@@ -90,15 +93,15 @@ class Master:
         self.y = y
         for item, x in zip(self.batches, recourse, strict=True):
             item.oracle.write(item.oracle.values, x)
-        size = self._total_cost(lambda cost, x: np.vdot(abs(cost), 1 + abs(x))) or 1.0
+        size = self._total_cost(_cost_size) or 1.0
         for item in self.batches:
             item.mu = size / max(self.parameter, 1.0)
         return size
 
-    def _total_cost(self, price: Callable[[Array, Array], Any]) -> float:
+    def _total_cost(self, price: Callable[[Part | FreeProblem, Array], float]) -> float:
         pairs = zip(self.free.parts, self.variables(), strict=True)
-        own = np.array([sum(price(part.cost, x) for part, x in pairs)], float)
-        return float(price(self.free.cost, self.first_stage) + self.seam.sum(own)[0])
+        own = np.array([sum(price(part, x) for part, x in pairs)], float)
+        return float(price(self.free, self.first_stage[None]) + self.seam.sum(own)[0])
 
     def solve_subproblems(self, mu: float) -> int | None:
         """Solve (12) at y. If that fails in a batch of this process, return which."""
@@ -133,18 +136,22 @@ class Master:
         totals = self.seam.sum(totals)
         if first is None or totals[0] or not np.isfinite(totals).all():
             return None
-        gradient = self._basis @ self.cost / mu + first[0] + totals[1 : 1 + size]
-        hessian = first[1] + unpack(totals[1 + size :])
+        slope, curvature = self.cost, first[1]
+        if quadratic := self.free.free_quadratic:
+            slope = slope + quadratic.matrix[0] @ self.y
+            curvature = curvature + self._basis @ quadratic.matrix[0] @ self._basis.T / mu
+        gradient = self._basis @ slope / mu + first[0] + totals[1 : 1 + size]
+        hessian = curvature + totals[1 + size :][self._unpacking]
         if not self._literal:
             return gradient, hessian, hessian
-        return gradient, hessian, first[1] + self.seam.sum(literal.ravel()).reshape(size, size)
+        return gradient, hessian, curvature + self.seam.sum(literal.ravel()).reshape(size, size)
 
     def value(self, mu: float) -> float:
         """eta, once `derivatives` has solved the subproblems."""
         own = sum(item.c * item.oracle.barrier_values().sum() for item in self.batches)
         first = self.first.c * self.first.oracle.barrier_values()[0]
         barriers = first + self.seam.sum(np.array([own], float))[0]
-        return float(self._total_cost(np.vdot) + mu * barriers)
+        return float(self._total_cost(_cost) + mu * barriers)
 
     def newton(self, mu: float) -> Newton | None:
         """dy and delta at y. None as in `derivatives`, or if the Hessian is singular."""
@@ -175,12 +182,24 @@ class Master:
 
     def slope(self, newton: Newton, dy: Array) -> float:
         """The derivative of eta / mu along dy, where `newton` is the latest step."""
-        return float(newton.gradient @ np.linalg.solve(self._basis.T, dy))
+        return float(newton.gradient @ lapack.dgesv(self._basis.T, dy)[2])
+
+
+def _cost(stage: Part | FreeProblem, x: Array) -> float:
+    return float(np.vdot(stage.cost, x)) + (stage.quadratic.total(x) if stage.quadratic else 0.0)
+
+
+def _cost_size(stage: Part | FreeProblem, x: Array) -> float:
+    size = float(np.vdot(abs(stage.cost), 1 + abs(x)))
+    if stage.quadratic:
+        size += stage.quadratic._replace(matrix=abs(stage.quadratic.matrix)).total(1 + abs(x))
+    return size
 
 
 def _inverse_factor(matrix: Array) -> Array | None:
-    try:
-        inverse = np.linalg.inv(np.linalg.cholesky(matrix))
-    except np.linalg.LinAlgError:
-        return None
-    return inverse if np.isfinite(inverse).all() else None
+    if not matrix.size:
+        return matrix
+    # On a small matrix, NumPy's wrappers take several times as long as LAPACK.
+    factor, failed = lapack.dpotrf(matrix, lower=True)
+    inverse = lapack.dtrtri(factor, lower=True)[0]
+    return None if failed or not np.isfinite(inverse).all() else inverse

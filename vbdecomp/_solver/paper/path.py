@@ -59,7 +59,7 @@ class ExactPath:
             self._prefer_a_status()
             raise
         self._start_size = 1 + abs(master.y).max(initial=0.0)
-        mu = rule.mu0 or self._cost_size / self._parameter
+        mu = rule.mu0 or self._first_mu()
         last = self._settings.tol * min(1.0, self._cost_size) / self._parameter
         fall = math.log(max(mu / max(last, rule.epsilon or 0.0), 1.0))
         reductions = math.ceil(fall / -math.log(self._gamma))
@@ -71,6 +71,15 @@ class ExactPath:
                 "Each lowers mu; only their Newton steps are counted and logged."
             )
         return mu
+
+    def _first_mu(self) -> float:
+        """Where the path's gap is the size of the costs, or of the fall that is left in them.
+
+        A damped step takes only one off the delta of a quadratic, however far its minimum is.
+        """
+        mu = self._cost_size / self._parameter
+        newton = self._master.newton(mu) if self._master.is_quadratic else None
+        return mu * max(1.0, newton.delta**2 / self._parameter) if newton else mu
 
     def _prefer_a_status(self) -> None:
         """An infeasible or unbounded problem is a finding, not bad input."""
@@ -112,7 +121,8 @@ class ExactPath:
     def _path_gap(self, mu: float) -> float:
         objective = self.measure().objective
         unit = report.gap_unit(objective - self._master.problem.offset, self._cost_size)
-        return mu * self._master.parameter / min(unit, max(1.0, abs(objective)))
+        # With no inequality there is no gap, and mu only sets how near the minimum y must be.
+        return mu * (self._master.parameter or 1.0) / min(unit, max(1.0, abs(objective)))
 
     def move(self, step: NewtonStep) -> float:
         """The rule's theta, halved while the step leaves a cone or climbs more than it descends.

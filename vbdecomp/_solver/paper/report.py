@@ -30,24 +30,34 @@ def measure(master: Master, newton: Newton, cost_size: float) -> tuple[Measures,
     """
     problem, free, seam = master.problem, master.free, master.seam
     y, variables, duals = master.first_stage, master.variables(), master.duals(newton)
-    left = abs(free.complete_duals(duals))
-    primal, dual = 0.0, left.max(initial=0.0) / (1 + abs(free.cost).max(initial=0.0))
-    sums = []
-    for part, x, z in zip(free.parts, variables, duals, strict=True):
-        residual = abs(part.dual_residual(z))
-        sides = part.rows.constant[:, 0] * z
-        sums.append(np.array([np.vdot(part.cost, x), -sides.sum(), np.vdot(residual, abs(x))]))
+    gradients = [part.gradient(x) for part, x in zip(free.parts, variables, strict=True)]
+    slope = free.gradient(y)
+    left = abs(free.complete_duals(slope, gradients, duals))
+    largest = np.maximum(abs(free.cost), abs(slope - free.cost)) if free.quadratic else abs(slope)
+    primal, dual = 0.0, left.max(initial=0.0) / (1 + largest.max(initial=0.0))
+    # The cost, the dual objective, and the cost that the dual residual leaves unpriced.
+    sums = np.zeros((len(free.parts), 3))
+    for part, x, gradient, z, own in zip(
+        free.parts, variables, gradients, duals, sums, strict=True
+    ):
+        own[1] = -(part.rows.constant[:, 0] * z).sum()
         if x.size:
+            residual, largest = abs(part.dual_residual(gradient, z)), part.largest_cost
+            own[0], own[2] = np.vdot(part.cost, x), np.vdot(residual, abs(x))
+            if part.quadratic:
+                own += part.quadratic.total(x) * np.array([1, -1, 0])
+                largest = np.maximum(largest, abs(gradient - part.cost).max(axis=1))
             least = tuning.LEAST_WEIGHT / master.scenarios
             scale = np.maximum(problem.probabilities[part.scenarios], least)
-            dual = np.maximum(dual, (residual / (scale + part.largest_cost)[:, None]).max())
+            dual = np.maximum(dual, (residual / (scale + largest)[:, None]).max())
         if not part.reduced.live.all():
             miss = -part.rows.at(x, y) * ~part.reduced.live
             miss[:, : part.form.equations] = abs(miss[:, : part.form.equations])
             primal = np.maximum(primal, (miss / np.maximum(part.rows.terms(x, y), 1.0)).max())
     primal, dual = seam.max(np.fmin([abs(primal), dual], np.inf))
-    cost, bound, unpriced = sums[0] + seam.sum(sum(sums[1:], np.zeros(3)))
-    cost += free.cost @ y
+    cost, bound, unpriced = sums[0] + seam.sum(sums[1:].sum(axis=0))
+    squares = free.quadratic.total(y[None]) if free.quadratic else 0.0
+    cost, bound = cost + free.cost @ y + squares, bound - squares
     objective = float(free.sign * cost + problem.offset)
     gap = abs(cost - bound) / max(1.0, abs(objective))
     doubt = abs(cost - bound) + left @ abs(y) + unpriced

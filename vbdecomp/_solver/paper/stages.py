@@ -1,18 +1,25 @@
 """The terms of eta: the first stage's barrier, and the scenarios' subproblems (12)."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import qr
 
-from ..._base.arrays import Array
+from ..._base.arrays import Array, Indices
 from ..._cones.barriers import Barrier
 from ..._cones.derivatives import ExactOracle, balanced, ranks
 from ..._cones.inequalities import Inequalities
-from ..._kernels import frames
-from ..._kernels.sweep import Sweep
-from ..._model.symmetric import packed_size
+from ..._kernels import exact_quadratic, frames
+from ..._kernels.sweep import Step, Sweep
+from ..._model.symmetric import packed_size, unpack
 from . import tuning
+from .quadratic import QuadraticCost
+
+
+def unpacking(order: int) -> Indices:
+    """The place in a packed triangle of each entry of the full matrix."""
+    return unpack(np.arange(packed_size(order), dtype=float)).astype(np.intp)
 
 
 class Term:
@@ -58,6 +65,8 @@ class FirstStage(Term):
         slack = batch.slack._replace(own=rows[:, seen])
         super().__init__(batch._replace(slack=slack), barrier, True, 1)
         self._differentiate = Sweep(self.oracle.tiling, self.oracle.differentiate(with_linked=True))
+        size = rows.shape[1]
+        self._in_frame, self._unpacking = np.eye(size, rank + size, rank), unpacking(rank + size)
 
     def derivatives(self) -> tuple[Array, Array] | None:
         """None outside the cone."""
@@ -67,16 +76,30 @@ class FirstStage(Term):
             return None
         # With this response, `frames.respond` leaves the own variables where they are.
         np.negative(oracle.shadows.array, out=self._response.array)
-        gradient, hessian = oracle.partial_derivatives(with_own=False)
-        return self.c * gradient[0], self.c * hessian[0]
+        # `partial_derivatives` for one lane, which on a small problem is several times faster.
+        rows, own, linked = self._in_frame, oracle.own, oracle.linked
+        rows[:, :own] = oracle.shadows.array[0, : linked * own, 0].reshape(linked, own)
+        gradient = oracle.gradient.array[0, : own + linked, 0]
+        hessian = oracle.hessian.array[0, :, 0][self._unpacking]
+        return self.c * (rows @ gradient), self.c * (rows @ hessian @ rows.T)
 
 
 class Subproblems(Term):
-    """``rho_k / mu``, summed over a batch. `cost` (scenarios, own) includes the probabilities."""
+    """``rho_k / mu``, summed over a batch. `cost` (scenarios, own) includes the probabilities.
 
-    def __init__(self, batch: Inequalities, cost: Array, barrier: Barrier, threads: int) -> None:
+    `quadratic` is over x and then y. Its derivatives join the barrier's in the oracle.
+    """
+
+    def __init__(
+        self,
+        batch: Inequalities,
+        cost: Array,
+        quadratic: QuadraticCost | None,
+        barrier: Barrier,
+        threads: int,
+    ) -> None:
         super().__init__(batch, barrier, False, threads)
-        self.cost, oracle = cost, self.oracle
+        self.cost, self.quadratic, oracle = cost, quadratic, self.oracle
         own, linked, tiling = oracle.own, oracle.linked, oracle.tiling
         self._cost_factor, self._damping = np.zeros(1), np.ones(1)
         self._sizes, self._totals = tiling.stored(1), tiling.totals(linked + packed_size(linked))
@@ -95,10 +118,24 @@ class Subproblems(Term):
             *(own, linked, *derivatives, factor, oracle.shadows, framed_cost, self._step),
             *(presence, self._response, self._totals),
         )
-        self._improve = Sweep(tiling, [*oracle.differentiate(with_linked=False), newton, advance])
-        self._reduce = Sweep(tiling, [*oracle.differentiate(with_linked=True), newton, eliminate])
+        in_x, in_both = oracle.differentiate(False), oracle.differentiate(True)
+        if quadratic:
+            add = self._quadratic_step(quadratic)
+            in_x, in_both = [*in_x, add(own)], [*in_both, add(own + linked)]
+        self._improve = Sweep(tiling, [*in_x, newton, advance])
+        self._reduce = Sweep(tiling, [*in_both, newton, eliminate])
         self._origin = self._direction = oracle.values.array.copy()
         self.mu = math.nan  # at which x is, or is near, the minimiser
+
+    def _quadratic_step(self, quadratic: QuadraticCost) -> Callable[[int], Step]:
+        """From a number of the frame's rows, the step that adds the derivatives along them."""
+        oracle, size = self.oracle, self.oracle.own + self.oracle.linked
+        cost = oracle.laid_out(quadratic.probabilities[:, None]), oracle.laid_out(quadratic.matrix)
+        frame = oracle.values, oracle.first_stage, oracle.basis, oracle.triangle, oracle.shadows
+        out = oracle.gradient, oracle.hessian, oracle.tiling.scratch((size + 1) * size)
+        return lambda count: exact_quadratic.add_derivatives(
+            oracle.own, oracle.linked, count, self._cost_factor, *cost, *frame, *out
+        )
 
     @property
     def values(self) -> Array:

@@ -6,7 +6,7 @@ from ..._base.arrays import Array, Mask
 from ..._base.errors import InputError
 from ..._base.seam import Seam
 from ..._cones.barriers import LogarithmicBarrier
-from ..._cones.inequalities import Affine, Inequalities
+from ..._cones.inequalities import Affine, Inequalities, stacked
 from ..._model.constraints import Constraint, Linear, Sides
 from ..._model.groups import Group
 from ..._model.matrix import ScenarioMatrix
@@ -17,7 +17,7 @@ from ..adaptive import AdaptiveStep
 from ..driver import run
 from ..settings import Settings
 from . import tuning
-from .assumptions import FailedAssumption, agreed, scenario_name, stacked
+from .assumptions import FailedAssumption, agreed, scenario_name
 from .master import Master
 from .stages import Term
 
@@ -87,8 +87,9 @@ def _margin(batch: Inequalities) -> Array:
     sizes = np.where(sizes > 0, sizes, np.abs(batch.slack.constant))
     for shape, first in batch.form.spans:
         if not shape.is_entrywise:
-            block = sizes[..., first : first + shape.size]
-            block[:] = block.max(axis=2, keepdims=True)
+            block, cone = sizes[..., first : first + shape.size], shape.cone_indices()
+            starts = np.flatnonzero(np.diff(cone, prepend=-1))
+            block[:] = np.maximum.reduceat(block, starts, axis=2)[..., cone]
     return (sizes[:1] if (sizes == sizes[0]).all() else sizes) * batch.identity
 
 
@@ -106,8 +107,13 @@ def _stage(batch: Inequalities, slack: Affine, has_margin: bool) -> Stage:
 
     form, size = batch.form, slack.own.shape[1]
     models: list[Constraint] = [Linear(np.zeros((form.linear - form.equations, 0)))]
-    models += [item for item in form.stage.constraints if not item._shape.is_entrywise]
-    firsts = form.equations + np.cumsum([0, *(model._shape.size for model in models)])
+    firsts, source = [form.equations], form.size
+    for item in form.stage.constraints:
+        # The form gathers the cones of one kind, so its order is not the stage's.
+        if item._shape.size and not item._shape.is_entrywise:
+            models.append(item)
+            firsts.append(int(np.argmax(form.origins.source == source)))
+        source += item._shape.size
     cost, upper = np.zeros(size), np.full(size, np.inf)
     if has_margin:
         cost[-1], upper[-1] = -1.0, 1.0
