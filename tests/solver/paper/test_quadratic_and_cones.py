@@ -96,6 +96,7 @@ def tracking(limit):
 
 BOX = vb.Stage([1], lower=0, upper=1)
 FAR = vb.Stage([-1], lower=0, quadratic=[[1e-8]])
+COPY = vb.Linear([[1]], technology=[[-1]], lower=0, upper=0)
 BY_HAND = {
     # a = -x2 = -(u + 2w)/2, and then u = 4/3.
     "no inequality": (tracking(np.inf), 37 / 6),
@@ -103,6 +104,10 @@ BY_HAND = {
     "free states and boxed inputs": (tracking(1), 29 / 4),
     "a far minimum in the first stage": (vb.Problem(FAR, BOX), -5e7),
     "a far minimum in the recourse": (vb.Problem(BOX, FAR), -5e7),
+    "a far minimum through an equation": (
+        vb.Problem(vb.Stage([0]), vb.Stage([-1], [COPY], lower=0, quadratic=[[1e-8]])),
+        -5e7,
+    ),
     "one stage": (vb.Problem(vb.Stage([1, -2], quadratic=[[2, 0], [0, 1]])), -2.25),
     "a probability of zero": (
         vb.Problem(BOX, vb.Stage([[2], [4]], quadratic=[[1]]), [1, 0]),

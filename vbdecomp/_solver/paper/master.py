@@ -180,6 +180,20 @@ class Master:
             return None
         return Newton(mu, delta, gradient, move @ self._basis, move, exact_move)
 
+    def barrier_delta(self, newton: Newton) -> float:
+        """Once the batches have aimed: delta without the quadratic costs' share of the Hessian.
+
+        Newton's method is exact on that share. Damped for it too, a step would take only one off
+        delta, however far the minimum is.
+        """
+        if not self.is_quadratic:
+            return newton.delta
+        own = sum(item.quadratic_along(newton.dy) for item in self.batches)
+        total = self.seam.sum(np.array([own], float))[0]
+        if quadratic := self.free.free_quadratic:
+            total += quadratic.total(newton.dy[None])
+        return float(np.sqrt(max(newton.delta**2 - 2 * total / newton.mu, 0.0)))
+
     def slope(self, newton: Newton, dy: Array) -> float:
         """The derivative of eta / mu along dy, where `newton` is the latest step."""
         return float(newton.gradient @ lapack.dgesv(self._basis.T, dy)[2])

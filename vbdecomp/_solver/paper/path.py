@@ -59,7 +59,7 @@ class ExactPath:
             self._prefer_a_status()
             raise
         self._start_size = 1 + abs(master.y).max(initial=0.0)
-        mu = rule.mu0 or self._first_mu()
+        mu = rule.mu0 or self._cost_size / self._parameter
         last = self._settings.tol * min(1.0, self._cost_size) / self._parameter
         fall = math.log(max(mu / max(last, rule.epsilon or 0.0), 1.0))
         reductions = math.ceil(fall / -math.log(self._gamma))
@@ -71,15 +71,6 @@ class ExactPath:
                 "Each lowers mu; only their Newton steps are counted and logged."
             )
         return mu
-
-    def _first_mu(self) -> float:
-        """Where the path's gap is the size of the costs, or of the fall that is left in them.
-
-        A damped step takes only one off the delta of a quadratic, however far its minimum is.
-        """
-        mu = self._cost_size / self._parameter
-        newton = self._master.newton(mu) if self._master.is_quadratic else None
-        return mu * max(1.0, newton.delta**2 / self._parameter) if newton else mu
 
     def _prefer_a_status(self) -> None:
         """An infeasible or unbounded problem is a finding, not bad input."""
@@ -130,9 +121,9 @@ class ExactPath:
         Neither happens where eta is self-concordant; but see Proposition 5 in docs/method.md.
         """
         master, old = self._master, self._current
-        origin, theta = master.y, self._rule._theta(old.delta)
         for item in master.batches:
             item.aim(old.move)
+        origin, theta = master.y, self._rule._theta(master.barrier_delta(old))
         for _ in range(tuning.MOST_HALVINGS):
             self._go(origin + theta * old.dy, theta)
             new = master.newton(old.mu)

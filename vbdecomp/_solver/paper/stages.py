@@ -185,5 +185,12 @@ class Subproblems(Term):
         self._respond.run()
         self._origin, self._direction = self.oracle.values.array.copy(), self._change.array.copy()
 
+    def quadratic_along(self, dy: Array) -> float:
+        """After `aim`: the quadratic cost of (dx, dy)."""
+        if self.quadratic is None:
+            return 0.0
+        dx = self.oracle.read(self._change, self.oracle.own)
+        return self.quadratic.total(np.c_[dx, np.tile(dy, (len(dx), 1))])
+
     def follow(self, theta: float) -> None:
         self.oracle.values.array[:] = self._origin + theta * self._direction
