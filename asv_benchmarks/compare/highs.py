@@ -45,6 +45,8 @@ def highs_model(
 def form_model(form: ExtensiveForm, **options: Any) -> Any:
     if form.lmi_orders:
         raise ValueError("HiGHS solves linear programs only, and this problem has an LMI")
+    if form.soc_sizes or form.quadratic.nnz:
+        raise ValueError("this problem has a second-order cone or a quadratic cost")
     sides = (form.row_lower, form.row_upper)
     return highs_model(form.cost, (form.lower, form.upper), form.matrix, sides, **options)
 

@@ -36,9 +36,12 @@ def scs_solve(problem: vb.Problem, tol: float = 1e-8, clock: Clock = time.perf_c
     for order in conic.orders:
         rows.append(start + by_columns[order])
         start += len(rows[-1])
+    rows.insert(1, np.arange(start, len(conic.rhs)))  # SCS has its second-order cones first.
     moved = np.concatenate(rows)
     data = {"A": conic.matrix[moved].sorted_indices(), "b": conic.rhs[moved], "c": form.cost}
-    cones = {"z": conic.equations, "l": conic.inequalities, "s": conic.orders}
+    if form.quadratic.nnz:
+        data["P"] = form.quadratic.tocsc()
+    cones = {"z": conic.equations, "l": conic.inequalities, "q": conic.lengths, "s": conic.orders}
     settings = {"eps_abs": 10 * tol, "eps_rel": 10 * tol, "max_iters": 10**8, "verbose": False}
     began = clock()
     solution = scs.SCS(data, cones, **settings).solve()

@@ -7,7 +7,7 @@ from tests.support.extensive import clarabel_solve
 
 K = 7
 PROBABILITIES = np.array([0.3, 0.0, 0.05, 0.2, 0.1, 0.25, 0.1])
-KINDS = ["slp", "ssdp"]
+KINDS = ["slp", "ssdp", "curved"]
 SENSES = ["min", "max"]
 
 
@@ -28,14 +28,24 @@ class Case:
         if kind == "slp":
             own, linked = rng.standard_normal((K, 3, 3)), rng.standard_normal((K, 3, 2))
             own[:, :, 2], side = 1, rng.standard_normal((K, 3)) + 2
+        elif kind == "curved":
+            own, linked = rng.standard_normal((K, 3, 3)), rng.standard_normal((K, 3, 2))
+            own[:, :, 2], side = [1, 0, 0], rng.standard_normal((K, 3))
         else:
             own, linked, side = symmetric(rng, K, 3), symmetric(rng, K, 2), 2 * symmetric(rng, K)
             own[:, 2] = np.eye(3)
         self.data |= {"own": own, "linked": linked, "side": side}
+        root = rng.standard_normal((K, 2, 3)) * (kind == "curved")
+        self.data["quadratic"] = self.sign * root.mT @ root
+        self.quadratic = self.sign * np.array([[2, 1], [1, 1]]) * (kind == "curved")
 
     def first(self, fixed=None):
         if fixed is not None:
-            return vb.Stage(self.cost, lower=fixed, upper=fixed)
+            return vb.Stage(self.cost, lower=fixed, upper=fixed, quadratic=self.quadratic)
+        if self.kind == "curved":
+            return vb.Stage(
+                self.cost, [vb.SOC(np.eye(3, 2, -1), [2, 0, 0])], quadratic=self.quadratic
+            )
         if self.kind == "slp":
             return vb.Stage(self.cost, [vb.Linear([[1, 1]], upper=2)], lower=-2)
         disc = vb.LMI([[[1, 0], [0, -1]], [[0, 1], [1, 0]]], 2 * np.eye(2), name="disc")
@@ -43,13 +53,16 @@ class Case:
 
     def second(self, pick=lambda array: array, padding=0):
         """`padding` adds a constraint that never binds, which gives the stage another shape."""
-        cost, upper, own, linked, side = map(pick, self.data.values())
+        cost, upper, own, linked, side, quadratic = map(pick, self.data.values())
         if self.kind == "slp":
             main = vb.Linear(own, technology=linked, lower=side)
+        elif self.kind == "curved":
+            main = vb.SOC(own, side, technology=linked)
         else:
             main = vb.LMI(own, side, technology=linked)
         idle = [vb.Linear([[1, 1, 0]], upper=10)] * padding
-        return vb.Stage(cost, [main, *idle], lower=[-1, -1, 0], upper=upper)
+        quadratic = quadratic if self.kind == "curved" else None
+        return vb.Stage(cost, [main, *idle], lower=[-1, -1, 0], upper=upper, quadratic=quadratic)
 
     def scenario(self, k, padding=0):
         return self.second(lambda array: array[k], padding)

@@ -14,7 +14,7 @@ import numpy as np
 
 import vbdecomp as vb
 from tests.support import analysis_cases, fits, problems, traffic, unsolvable
-from tests.support.draws import draw
+from tests.support.draws import CURVED, draw
 from vbdecomp._base.mpi.teamwork import together
 from vbdecomp._kkt.system import NewtonSystem
 from vbdecomp._solver import driver
@@ -31,6 +31,7 @@ PROBLEMS = {
     "two_scenarios": partial(problems.truss, 2),
     "slp_shapes": lambda: analysis_cases.Case("slp", "max").problem("shapes"),
     "ssdp_shapes": lambda: analysis_cases.Case("ssdp", "min").problem("shapes"),
+    "curved_shapes": lambda: analysis_cases.Case("curved", "max").problem("shapes"),
     "one_stage": partial(problems.max_cut, 6),
     "time_stamps": lambda: fits.a_reading_in_each_scenario(*fits.WITHIN_REACH["seconds"])[0],
     "infeasible": partial(unsolvable.one_bad_scenario, 9),
@@ -49,7 +50,7 @@ OPTIONS = [
     *((name, "step", "long") for name in ("tiny_slp", "tiny_ssdp")),
     ("tiny_slp", "step", vb.ShortStep(gamma=0.7)),
 ]
-DRAWS = range(16)
+DRAWS = [*range(16), *range(CURVED + 80, CURVED + 84)]
 DECISIONS = {"good": [0.7], "too_small": [0.2], "outside": [-1.0], "nearly_inside": [-1e-12]}
 ALPHAS = (0, 0.5, 0.93)
 SAA = {"scenarios": 20, "replications": 5, "evaluation": 60, "seed": 3}
@@ -138,8 +139,10 @@ def failures(comm):
         with patch.object(owner, name, action if odd else getattr(owner, name)):
             return given()
 
-    def with_first(cost=first.cost, constraints=first.constraints):
-        return given(vb.Problem(vb.Stage(cost, constraints, lower=0), slp.second))
+    def with_first(cost=first.cost, constraints=first.constraints, quadratic=None):
+        return given(
+            vb.Problem(vb.Stage(cost, constraints, lower=0, quadratic=quadratic), slp.second)
+        )
 
     def sampled(action):
         def sampler(n, rng):
@@ -171,6 +174,7 @@ def failures(comm):
         "other_barrier": lambda: given(barrier="volumetric"),
         "other_gamma": lambda: vb.solve(slp, comm=comm, step=vb.LongStep(gamma=0.1 + odd / 4)),
         "other_cost": lambda: with_first(cost=np.nextafter(first.cost, 99)),
+        "other_quadratic": lambda: with_first(quadratic=np.eye(first.size)),
         "other_rows": lambda: with_first(constraints=[vb.Linear(np.ones((2, 4)), lower=12)]),
         "other_size": lambda: given(demand),
         "other_sense": lambda: given(vb.Problem(first, slp.second, sense="max")),

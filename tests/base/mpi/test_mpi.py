@@ -57,7 +57,7 @@ def test_ranks_find_what_one_process_does(outcomes, name, size):
         assert len(alone.certificate.scenarios) > 1 or result.message == alone.message
         return
     costs = np.concatenate([own.scenario_costs for own in results])
-    total = problem.first.cost @ result.first_stage + problem.probabilities @ costs
+    total = problem.first._cost_at(result.first_stage) + problem.probabilities @ costs
     assert total + problem.offset == pytest.approx(alone.objective, rel=1e-7)
     for rank, own in enumerate(results):
         assert len(own.second_stage) == len(costs[cases.own_range(problem, rank, size)])
@@ -91,6 +91,7 @@ def test_shares_follow_the_counts_by_default_also_with_cvar(outcomes):
         ("other_barrier", "InputError: barrier: .* rank 1 differs"),
         ("other_gamma", "InputError: step's gamma: .* rank 1 differs"),
         ("other_cost", "InputError: the first stage's cost: .* rank 1 differs"),
+        ("other_quadratic", "InputError: the first stage's quadratic cost: .* rank 1 differs"),
         ("other_rows", r"InputError: the first stage's constraints\[0\]: .* rank 1 differs"),
         ("other_size", "InputError: the number of first-stage variables: .* rank 1 differs"),
         ("other_sense", "InputError: sense: .* rank 1 differs"),
