@@ -18,7 +18,8 @@ def test_costs_agree_with_a_peer_even_at_probability_zero(kind, sense, form):
     found, expected = vb.evaluate(case.problem(form), decision), case.costs(decision)
     assert found.status == "optimal" and found.feasible.all()
     assert found.costs == pytest.approx(expected, abs=1e-6)
-    assert found.recourse_costs == pytest.approx(expected - 7 - case.cost @ decision, abs=1e-6)
+    certain = 7 + (case.cost + case.quadratic @ decision / 2) @ decision
+    assert found.recourse_costs == pytest.approx(expected - certain, abs=1e-6)
     assert found.objective == pytest.approx(PROBABILITIES @ expected, abs=1e-6)
 
 

@@ -14,17 +14,24 @@ from tests.support.analysis_cases import KINDS, PROBABILITIES, SENSES, Case, K, 
 def by_cvxpy(case, alpha, weight):
     cp = pytest.importorskip("cvxpy")
     u, v, threshold = cp.Variable(2), cp.Variable((K, 3)), cp.Variable()
-    cost, upper, own, linked, side = case.data.values()
+    cost, upper, own, linked, side, quadratic = case.data.values()
     constraints = [v >= np.tile([-1, -1, 0], (K, 1)), v[:, :2] <= upper[:, :2]]
     if case.kind == "slp":
         constraints += [cp.sum(u) <= 2, u >= -2]
         constraints += [own[k] @ v[k] + linked[k] @ u >= side[k] for k in range(K)]
+    elif case.kind == "curved":
+        constraints.append(cp.norm(u) <= 2)
+        rows = [own[k] @ v[k] + linked[k] @ u + side[k] for k in range(K)]
+        constraints += [row[0] >= cp.norm(row[1:]) for row in rows]
     else:
         constraints.append(cp.norm(u) <= 2)
         for k in range(K):
             terms = zip([*u, *v[k]], [*linked[k], *own[k]], strict=True)
             constraints.append(sum(x * matrix for x, matrix in terms) + side[k] >> 0)
     loss = case.sign * (case.cost @ u + 7 + cp.sum(cp.multiply(cost, v), axis=1))
+    if case.kind == "curved":
+        bends = [cp.quad_form(v[k], case.sign * quadratic[k]) for k in range(K)]
+        loss += (cp.quad_form(u, case.sign * case.quadratic) + cp.hstack(bends)) / 2
     tail = threshold + PROBABILITIES @ cp.pos(loss - threshold) / (1 - alpha)
     objective = (1 - weight) * PROBABILITIES @ loss + weight * tail
     return case.sign * cp.Problem(cp.Minimize(objective), constraints).solve("CLARABEL")
