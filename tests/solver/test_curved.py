@@ -31,6 +31,11 @@ def test_twisted_draws_get_no_wrong_answer(twist):
     assert "wrong" not in map(outcome, draws, results)
 
 
+def test_an_offset_that_cancels_a_huge_quadratic_cost_leaves_the_right_value():
+    drawn = draw(CURVED + 744, "large_offsets")
+    assert outcome(drawn, vb.solve(drawn.problem)) != "wrong"
+
+
 def test_a_peer_agrees_with_the_known_optima_in_plain_units():
     draws = (draw(seed) for seed in range(CURVED, CURVED + 120, 4))
     plain = [drawn for drawn in draws if drawn.unit == 1]

@@ -50,7 +50,7 @@ class Judge:
 
     def state(self, exact: Sums, maxima: Maxima) -> State:
         sums = Sums(*(total.real for total in exact))
-        primal, dual = exact.primal - exact.curvature / 2, exact.dual - exact.curvature / 2
+        primal, dual = (_sum(total, -exact.curvature / 2) for total in (exact.primal, exact.dual))
         objective, bound = self._in_users_terms(primal), self._in_users_terms(dual)
         apart = (exact.primal - exact.dual).real + (exact.primal - exact.dual).imag
         users_unit = self.scale * max(1.0, abs(objective))
@@ -106,6 +106,13 @@ class Judge:
             np.maximum(noise, [residuals.primal, residuals.dual]),
             hidden,
         )
+
+
+def _sum(a: complex, b: complex) -> complex:
+    """Of two pairs of doubles. What rounding takes from the high parts goes to the low one."""
+    high = a.real + b.real
+    part = high - a.real
+    return complex(high, a.imag + b.imag + ((a.real - (high - part)) + (b.real - part)))
 
 
 def _suspicion(sums: Sums, maxima: Maxima) -> Status | None:
