@@ -20,6 +20,7 @@ nav:
       - docs/interface.md
       - docs/results.md
       - docs/formats.md
+      - docs/scenarios.md
       - docs/analysis.md
       - docs/cvxpy.md
       - docs/mpi.md

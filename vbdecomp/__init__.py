@@ -25,7 +25,16 @@ from ._interop.cvxpy import cvxpy_solver
 from ._model.constraints import LMI, SOC, Linear
 from ._model.forms import PrimalProblem, ssdp, ssdp_dual, ssdp_primal
 from ._model.problem import Problem
-from ._model.result import Certificate, Duals, Iteration, Residuals, Result, Status, Timings
+from ._model.result import (
+    Certificate,
+    Duals,
+    Iteration,
+    Residuals,
+    Result,
+    Status,
+    Structure,
+    Timings,
+)
 from ._model.stage import Stage
 from ._solver.paper.eta import eta
 from ._solver.paper.parameters import Iterate
@@ -61,6 +70,7 @@ __all__ = [
     "Stage",
     "Status",
     "StepRule",
+    "Structure",
     "Timings",
     "ValueOfInformation",
     "VolumetricBarrier",

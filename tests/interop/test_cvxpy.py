@@ -19,6 +19,7 @@ from tests.support.cvxpy_models import (
     symmetric,
     vectorised,
 )
+from vbdecomp._solver import driver
 
 pytestmark = pytest.mark.filterwarnings("error:The scenarios are coupled")
 IS_RECENT = hasattr(cp.constraints, "SvecPSD")
@@ -46,6 +47,33 @@ def test_vectorised_model(axis):
     constraints.append(cp.norm(Y, axis=1) <= 2)
     extra = check(optimise("min", cost, constraints), x, 20)
     assert extra["structure"] == "Found 20 scenarios of 1 shape that share x."
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_quadratic_terms_across_the_stages(sense):
+    rng = np.random.default_rng(0)
+    z = cp.Variable(2 + 3 * 10, name="z")
+    roots = np.zeros((10, 4, z.size))
+    for k, root in enumerate(roots):
+        root[:, np.r_[:2, 2 + 3 * k : 5 + 3 * k]] = rng.standard_normal((4, 5))
+    square = np.einsum("kij,kil->jl", roots, roots)
+    cost = cp.quad_form(z, cp.psd_wrap(square)) + rng.standard_normal(z.size) @ z
+    check(optimise(sense, cost, [z >= -1, z <= 1]), None, 10)
+
+
+def test_cones_and_squares_reach_the_solver_as_they_are(monkeypatch):
+    solved, original = [], driver._solved
+    monkeypatch.setattr(driver, "_solved", lambda *at: solved.append(at[0]) or original(*at))
+    x, cost, constraints = conic_pieces(0)
+    check(optimise("min", cost, constraints), [x], 7)
+    rows, cones = solved[-1].second.constraints
+    assert (type(rows), cones.sizes) == (vb.Linear, (3, 6))
+    assert solved[-1].second.quadratic.toarray().max() == pytest.approx(2)
+
+    X, cost, constraints = semidefinite_pieces(0, order=3)
+    check(optimise("min", cost, [*constraints, X[0, 0] == 2 * X[1, 1]]), [X], 6)
+    matrix = solved[-1].first.constraints[-1]._matrix
+    assert sorted(matrix.rows) == sorted(matrix.columns) == list(range(6))
 
 
 def test_only_the_symmetric_part_of_a_matrix_is_constrained():
@@ -212,11 +240,14 @@ class TestCoupling:
         with pytest.warns(UserWarning, match=rf"id {ramp.id}\), with 18 more, joins 20 parts"):
             check(optimise("min", cost, [*constraints, ramp]), [x], 0, unique=False)
 
-    def test_one_sum_of_squares(self):
+    @pytest.mark.parametrize("is_named", [True, False])
+    def test_one_sum_of_squares(self, is_named):
         x, Y, cost, constraints = vectorised()
-        with pytest.warns(UserWarning, match=r"write sum\(square"):
-            check(optimise("min", cost + cp.sum_squares(Y), constraints), [x], 0)
-        check(optimise("min", cost + cp.sum(cp.square(Y)), constraints), [x], 20)
+        first = [x] if is_named else None
+        check(optimise("min", cost + cp.sum_squares(Y), constraints), first, 20)
+        for limit in cp.sum_squares(Y) <= 20, cp.norm(Y, "fro") <= 4.5:
+            with pytest.warns(UserWarning, match=r"cone on Y .* joins 2\d parts.*sum_squares or"):
+                check(optimise("min", cost, [*constraints, limit]), first, 0, unique=False)
 
     def test_a_shared_variable_that_was_not_named(self):
         x, ys, cost, constraints = linear_pieces()

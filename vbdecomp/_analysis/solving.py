@@ -37,7 +37,7 @@ class Solver:
             raise InputError(f"tol: expected a number above 0 and below 1, got {self.tol!r}")
 
     def __call__(self, problem: Problem) -> Result:
-        result = solve(problem, **self._options)
+        result = solve(problem, decompose=False, **self._options)
         if result.status == Status.interrupted:
             # Ctrl-C is meant for the whole analysis, not for one of its solves.
             raise KeyboardInterrupt

@@ -8,6 +8,7 @@ from typing import Any
 
 import vbdecomp as vb
 
+from .._form.finder import Search
 from .._formats.smps import load_smps
 from .._formats.smps.model import MAX_SCENARIOS, _in_words
 from . import options
@@ -29,11 +30,13 @@ def run(arguments: argparse.Namespace) -> int:
         problem, scenarios, sources = model.problem(1), model.scenarios, len(model.factors)
         numbers = len({slot for factor in model.factors for slot in factor.slots})
     second = problem._groups[0].stage if problem.scenarios else None
+    split = None if problem.scenarios else Search(only_if_it_pays=True).split(problem)
     if arguments.json:
         # JSON readers hold numbers as doubles; a count past their range is null.
         count = scenarios if scenarios is not None and scenarios < 1e308 else None
         record = {"sense": problem.sense, "scenarios": count}
         record |= {"random_numbers": numbers, "independent_sources": sources}
+        record["found_scenarios"] = split.structure.scenarios if split else 0
         stages = {"first_stage": _sizes(problem.first), "second_stage": second and _sizes(second)}
         print_json({**record, **stages})
         return Exit.optimal
@@ -44,6 +47,12 @@ def run(arguments: argparse.Namespace) -> int:
             count_words += "; sample them with 'solve --scenarios N' or 'saa'"
         rows += [("Second stage", _words(second)), ("Scenarios", count_words)]
         rows += [("Random numbers", f"{numbers:,}"), ("Independent sources", f"{sources:,}")]
+    elif split is None:
+        rows.append(("Structure", "Found no scenarios worth solving apart."))
+    else:
+        rows.append(("Structure", str(split.structure)))
+        if split.plan.shapes == 1:
+            rows.append(("Each scenario", _words(split.problem._groups[0].stage)))
     print_lines(aligned(rows))
     return Exit.optimal
 

@@ -66,10 +66,13 @@ def aligned(rows: Sequence[tuple[str, str]], indent: str = "") -> list[str]:
     return [f"{indent}{label:<{width}}  {text}" for label, text in rows]
 
 
+def variable_names(stage: Stage) -> Sequence[str]:
+    """Unnamed variables are x1, x2 and so on, as SDPA counts them."""
+    return stage.names or [f"x{index + 1}" for index in range(stage.size)]
+
+
 def named_values(stage: Stage, values: Array) -> dict[str, float]:
-    """A stage's values by name. Unnamed variables are x1, x2 and so on, as SDPA counts them."""
-    names = stage.names or [f"x{index + 1}" for index in range(stage.size)]
-    return dict(zip(names, values.tolist(), strict=True))
+    return dict(zip(variable_names(stage), values.tolist(), strict=True))
 
 
 def decision_lines(stage: Stage, values: Array) -> list[str]:

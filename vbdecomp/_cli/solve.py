@@ -5,6 +5,8 @@ outcome, and 2 for bad input.
 """
 
 import argparse
+import fnmatch
+import re
 import sys
 from contextlib import redirect_stdout, suppress
 from dataclasses import asdict
@@ -20,7 +22,15 @@ from .._formats.solution_file import checked_destination
 from .._formats.writing import is_stream, own_descriptor, starts_a_file
 from .._solver.agreement import AS_WRITTEN
 from . import options
-from .output import Exit, aligned, decision_lines, named_values, print_json, print_lines
+from .output import (
+    Exit,
+    aligned,
+    decision_lines,
+    named_values,
+    print_json,
+    print_lines,
+    variable_names,
+)
 
 
 class _Recourse(NamedTuple):
@@ -36,6 +46,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_path(parser)
     options.add_sampling(parser)
     options.add_solver(parser)
+    choice = parser.add_argument_group("problems of one stage").add_mutually_exclusive_group()
+    choice.add_argument(
+        "--first-stage",
+        nargs="+",
+        metavar="PATTERN",
+        help="the variables that the scenarios share, with * and ? as wildcards (default: search)",
+    )
+    choice.add_argument("--no-decompose", action="store_true", help="do not search for scenarios")
     options.add_output(parser)
     parser.add_argument("--output", metavar="FILE", help="write the whole solution there, as JSON")
     options.add_mpi(parser, "scenarios")
@@ -46,6 +64,9 @@ def run(arguments: argparse.Namespace) -> int:
     output = None if arguments.output is None else _output_file(arguments)
     problem = options.read_problem(arguments)
     given = options.solver_options(arguments)
+    given["decompose"] = not arguments.no_decompose
+    if arguments.first_stage is not None:
+        given["decompose"] = _matching(arguments.first_stage, problem)
     result = vb.solve(problem, verbose=not arguments.quiet, comm=seam, share=AS_WRITTEN, **given)
     recourse = _recourse(problem, result, seam)
     if output is not None and seam.size > 1:
@@ -65,6 +86,23 @@ def run(arguments: argparse.Namespace) -> int:
         if output is not None:
             vb.write_solution(output, problem, result)
     return Exit.optimal if result.status == vb.Status.optimal else Exit.not_optimal
+
+
+def _matching(patterns: list[str], problem: vb.Problem) -> list[int]:
+    """Brackets are common in names, so they stand for themselves."""
+    if problem.scenarios:
+        raise vb.InputError("--first-stage: expected a problem of one stage, but this has two")
+    names, found = variable_names(problem.first), []
+    for pattern in patterns:
+        matches = re.compile(fnmatch.translate(pattern.replace("[", "[[]"))).match
+        own = [at for at, name in enumerate(names) if matches(name)]
+        if not own:
+            examples = ", ".join(names[:3])
+            raise vb.InputError(
+                f"--first-stage: no variable matches {pattern!r}; the names begin {examples}"
+            )
+        found += own
+    return found
 
 
 def _output_file(arguments: argparse.Namespace) -> Path:
@@ -103,6 +141,7 @@ def _record(problem: vb.Problem, result: vb.Result, recourse: _Recourse) -> dict
         "bound": result.bound,
         "iterations": result.iterations,
         "scenarios": recourse.scenarios,
+        "found_scenarios": 0 if problem.scenarios else result.structure.scenarios,
         "residuals": asdict(result.residuals),
         "timings": asdict(result.timings),
         "first_stage": named_values(problem.first, result.first_stage),
@@ -120,6 +159,8 @@ def _summary(
     if recourse.scenarios:
         sample = "" if arguments.scenarios is None else f", sampled with seed {arguments.seed}"
         rows.append(("Scenarios", f"{recourse.scenarios:,}{sample}"))
+    elif result.structure.scenarios:
+        rows.append(("Structure", str(result.structure)))
     if recourse.scenarios and has_point:
         spread = f"from {recourse.least:.7g} to {recourse.most:.7g}"
         rows.append(("Second stage", f"{recourse.expected:.7g} expected, {spread}"))

@@ -29,6 +29,9 @@ SHIFTS = 10.0 ** np.arange(-15, 2)
 
 def nonconvex_scenario(matrix: ScenarioMatrix, sign: float) -> int | None:
     """A scenario in which `sign` times the matrix is clearly not positive semidefinite."""
+    is_diagonal = matrix.scenarios is None and (matrix.rows == matrix.columns).all()
+    if is_diagonal and (sign * matrix.shared >= 0).all():
+        return None
     for blocks in _blocks(matrix, sign):
         count = blocks.matrix.scenarios or 1
         entries = blocks.size * blocks.order if blocks.is_dense else len(blocks.rows)

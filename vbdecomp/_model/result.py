@@ -1,9 +1,12 @@
 """What a solve returns, in the user's own scaling, order and sense."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
-from .._base.arrays import Array
+import numpy as np
+
+from .._base.arrays import Array, Indices
+from .stage import counted
 
 
 class Status(StrEnum):
@@ -88,6 +91,22 @@ class Certificate:
     second_stage: Array | list[Array] | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The two stages by which a problem was solved. Its `str` says so in a sentence.
+
+    `scenarios` is 0 if none were used. `first_stage` has the indices of the variables that are in
+    no scenario; of copies that were merged, it has one.
+    """
+
+    scenarios: int
+    first_stage: Indices
+    _sentence: str = field(repr=False)
+
+    def __str__(self) -> str:
+        return self._sentence
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """The outcome of `solve`.
@@ -125,6 +144,22 @@ class Result:
     residuals: Residuals
     timings: Timings
     certificate: Certificate | None = None
+    # What a search found. The default also serves pickles that lack the attribute.
+    _structure: Structure | None = None
+
+    @property
+    def structure(self) -> Structure:
+        """The scenarios that were found in a problem of one stage, or else the problem's own."""
+        if self._structure is not None:
+            return self._structure
+        scenarios, size = len(self.scenario_costs), len(self.first_stage)
+        sentence = f"No scenarios were used: one stage has all {counted(size, 'variable')}."
+        if scenarios:
+            sentence = (
+                f"The problem has {counted(scenarios, 'scenario')}, and a first stage of "
+                f"{counted(size, 'variable')}."
+            )
+        return Structure(scenarios, np.arange(size), sentence)
 
     def __repr__(self) -> str:
         return (

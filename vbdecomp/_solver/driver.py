@@ -7,11 +7,13 @@ import numpy as np
 from .._base import tuning
 from .._base.errors import InputError
 from .._base.seam import Seam
+from .._form.finder import Search
 from .._model.point import scenario_costs, second_duals, second_values
 from .._model.problem import Problem
 from .._model.result import Residuals, Result, Status, Timings
 from .algorithm import Measures
 from .attempts import best_outcome
+from .decomposed import solved_by_scenarios
 from .diagnosis import Diagnosis
 from .footprint import require_room
 from .log import compile_notice
@@ -22,16 +24,19 @@ from .settings import Settings
 ROUNDING = float(np.finfo(float).eps)
 
 
-def run(problem: Problem, settings: Settings, seam: Seam) -> Result:
+def run(problem: Problem, settings: Settings, seam: Seam, search: Search | None = None) -> Result:
     """Solve with checked settings. `problem` holds this process's scenarios."""
     progress = Progress(settings, seam)
-    require_room(problem, seam)
-    progress.log.line(repr(problem) + (f" on rank 0 of {seam.size}" if seam.size > 1 else ""))
+    if settings.verbose:
+        progress.log.line(repr(problem) + (f" on rank 0 of {seam.size}" if seam.size > 1 else ""))
     notice = compile_notice(settings.verbose and seam.rank == 0)
     try:
         # Overflow and NaN are how a breakdown shows; the path looks for them itself.
         with notice, progress.catching_ctrl_c(), np.errstate(all="ignore"):
-            result = _solved(problem, progress)
+            if search is None:
+                result = _solved(problem, progress)
+            else:
+                result = solved_by_scenarios(problem, search, progress, _solved)
     except MemoryError as error:
         reason = f" ({error})" if str(error) else ""
     else:
@@ -44,6 +49,7 @@ def run(problem: Problem, settings: Settings, seam: Seam) -> Result:
 
 
 def _solved(problem: Problem, progress: Progress) -> Result:
+    require_room(problem, progress.seam)
     settings, diagnosis = progress.settings, Diagnosis(problem, progress)
     started = progress.seconds
     (monitor, point), limit, setup = best_outcome(problem, progress, diagnosis)

@@ -71,7 +71,7 @@ class Progress:
         return Status.time_limit if late else None
 
     @contextmanager
-    def until_time_is_up(self, monitor: "Monitor") -> Iterator[None]:
+    def until_time_is_up(self, monitor: "Monitor | None" = None) -> Iterator[None]:
         """Drop the work at the time limit. Several processes can only stop together, in `limit`."""
         if self._deadline is None or self.seam.size > 1:
             yield
@@ -80,7 +80,8 @@ class Progress:
             with ending_at(self._deadline):
                 yield
         except OutOfTime:
-            monitor.status = Status.time_limit
+            if monitor is not None:
+                monitor.status = Status.time_limit
 
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:

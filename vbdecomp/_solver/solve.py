@@ -1,12 +1,14 @@
 """The public entry point: check the options, and solve on every rank."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from .._base.errors import InputError
 from .._base.mpi.cores import rank_threads
 from .._base.mpi.teamwork import together
+from .._base.seam import Seam
 from .._cones.barriers import BARRIERS, Barrier
+from .._form.finder import Search, chosen_search
 from .._model.problem import Problem
 from .._model.result import Iteration, Result
 from .adaptive import AdaptiveStep
@@ -31,6 +33,7 @@ def solve(
     callback: Callable[[Iteration], object] | None = None,
     comm: Any = None,
     share: float | None = None,
+    decompose: bool | Iterable[int | str] = True,
 ) -> Result:
     """Solve a two-stage problem by decomposition.
 
@@ -57,6 +60,11 @@ def solve(
         its own scenarios, and gets the same first-stage results and its own second stage.
     share
         The total probability of this rank's scenarios; by default in proportion to their number.
+    decompose
+        A problem of one stage is searched for scenarios, and solved by them if that pays. False
+        skips the search, and a list of indices or names gives the first stage. The result is that
+        of the problem as written, and its `structure` says what was found. There is no search on
+        several ranks, nor by default with the "long" and "short" rules.
 
     Returns
     -------
@@ -76,5 +84,20 @@ def solve(
             bool(verbose),
             callback,
         )
+        search = _search(decompose, problem, settings, seam)
         require_same_settings(settings, seam)
-        return run(part_of_whole(problem, share, seam), settings, seam)
+        return run(part_of_whole(problem, share, seam), settings, seam, search)
+
+
+def _search(decompose: Any, problem: Problem, settings: Settings, seam: Seam) -> Search | None:
+    search = chosen_search(decompose, problem)
+    if search is not None and search.only_if_it_pays:
+        # One stage on one of several ranks is the first stage of the others' scenarios. The paper's
+        # rules take their start and their parameters from the problem as written.
+        return search if seam.size == 1 and isinstance(settings.rule, AdaptiveStep) else None
+    if search is not None and seam.size > 1:
+        raise InputError(
+            "decompose: expected True or False on several ranks, where each rank brings its own "
+            "scenarios; solve a problem of one stage without comm"
+        )
+    return search

@@ -1,8 +1,7 @@
 """The conic solver that CVXPY calls."""
 
-import inspect
 import time
-import warnings
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -18,12 +17,11 @@ from ..._base.errors import InputError
 from ..._model.problem import Problem
 from ..._model.result import Result, Status
 from ..._model.symmetric import multiplicity, packed_size, unpack
-from ..._solver.log import Log
 from ..._solver.solve import solve
 from .columns import Columns, checked_variables
 from .origins import find_origins
-from .program import EQUATION, INEQUALITY, SECOND_ORDER, SEMIDEFINITE, ConeProgram
-from .structure import find_structure
+from .program import flat_duals, one_stage
+from .structure import ModelSearch
 
 STATUSES = {
     Status.optimal: keys.OPTIMAL,
@@ -34,14 +32,14 @@ STATUSES = {
     Status.time_limit: keys.USER_LIMIT,
     Status.interrupted: keys.USER_LIMIT,
 }
-OPTIONS = sorted(set(inspect.signature(solve).parameters) - {"problem", "verbose", "comm", "share"})
+OPTIONS = ("barrier", "callback", "max_iterations", "step", "threads", "time_limit", "tol")
 # CVXPY reads this option itself, and passes it on all the same.
 CVXPY_OPTION = "use_quad_obj"
 # Our own key in the data that CVXPY passes from `apply` to `solve_via_data`.
 ORIGINS = "vbdecomp_origins"
-# Through an LMI, a second-order cone's duals are only as good as the root of the gap. So one more
-# digit is tried first, unless the user chose a tolerance.
-SECOND_ORDER_TOLERANCE = 1e-9
+# A second-order cone's duals are only as good as the root of the gap. So where the model has so few
+# coefficients that a second attempt costs little, one more digit is tried first.
+SECOND_ORDER_TOLERANCE, SMALL_MODEL = 1e-9, 10_000
 CITATION = """@article{ariyawansa2011volumetric,
   author = {Ariyawansa, K. A. and Zhu, Yuntao},
   title = {A class of polynomial volumetric barrier decomposition algorithms for stochastic
@@ -54,8 +52,6 @@ CVXPY_PACKS = hasattr(ConicSolver, "PSD_TRIANGLE_KIND")
 
 class Answer(NamedTuple):
     result: Result
-    values: Array
-    duals: Array | None
     statistics: dict[str, Any]
 
 
@@ -95,6 +91,9 @@ class Decomposition(ConicSolver):
     def import_solver(self) -> None:
         """It is imported already."""
 
+    def supports_quad_obj(self) -> bool:
+        return True
+
     def cite(self, data: Any) -> str:
         return CITATION
 
@@ -120,32 +119,20 @@ class Decomposition(ConicSolver):
     ) -> Answer:
         started = time.perf_counter()
         options = _checked_options(solver_opts or {})
-        program, compiled = _program(data), data[keys.PARAM_PROB]
+        problem, compiled = one_stage(data), data[keys.PARAM_PROB]
         columns = Columns(compiled, data.get(ORIGINS, {}), self._newest_id)
-        named = (
-            None if self._first_stage is None else columns.of(self._first_stage, program.degrees)
-        )
-        stages, summary, obstacles = find_structure(
-            program, columns, named, lambda: _constraint_ids(compiled.constraints, program)
-        )
-        for obstacle in obstacles:
-            warnings.warn(obstacle, stacklevel=5)
-        Log(bool(verbose)).line(summary)
-        setup = time.perf_counter() - started
-
-        has_second_order = bool((program.kinds == SECOND_ORDER).any())
-        result = _solved(stages.problem, has_second_order, {**options, "verbose": verbose})
+        named = None if self._first_stage is None else partial(columns.of, self._first_stage)
+        search = ModelSearch(columns, named, partial(_row_ids, compiled.constraints))
+        converting = time.perf_counter() - started
+        tries_harder = bool(data[self.DIMS].soc) and data[keys.A].nnz <= SMALL_MODEL
+        result = _solved(problem, tries_harder, options | {"verbose": verbose, "decompose": search})
         if result.status not in STATUSES:
             raise cp.SolverError(f"Solver '{self.name()}' failed. {result.message}")
-        duals = None
-        source = result.certificate or result
-        if source.first_duals is not None and source.second_duals is not None:
-            duals = stages.duals(source.first_duals, source.second_duals)
-        values = stages.values(result)
+        setup = converting + search.seconds
         extra = {
             "message": result.message,
-            "structure": summary,
-            "scenarios": stages.problem.scenarios,
+            "structure": str(result.structure),
+            "scenarios": result.structure.scenarios,
             "residuals": result.residuals,
         }
         statistics = {
@@ -154,24 +141,25 @@ class Decomposition(ConicSolver):
             keys.NUM_ITERS: result.iterations,
             keys.EXTRA_STATS: extra,
         }
-        return Answer(result, values, duals, statistics)
+        return Answer(result, statistics)
 
     def invert(self, solution: Answer, inverse_data: Any) -> Solution:
-        status, duals = STATUSES[solution.result.status], {}
-        if solution.duals is not None:
+        result = solution.result
+        status, duals = STATUSES[result.status], {}
+        if (found := (result.certificate or result).first_duals) is not None:
             constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-            duals = _by_constraint(solution.duals, constraints)
+            duals = _by_constraint(flat_duals(found), constraints)
         if status in keys.SOLUTION_PRESENT:
-            objective = solution.result.objective + inverse_data[keys.OFFSET]
-            values = {inverse_data[self.VAR_ID]: solution.values}
+            objective = result.objective + inverse_data[keys.OFFSET]
+            values = {inverse_data[self.VAR_ID]: result.first_stage}
             return Solution(status, objective, values, duals, solution.statistics)
         failure = failure_solution(status, solution.statistics)
         failure.dual_vars = duals
         return failure
 
 
-def _solved(problem: Problem, has_second_order: bool, options: dict[str, Any]) -> Result:
-    if not has_second_order or "tol" in options:
+def _solved(problem: Problem, tries_harder: bool, options: dict[str, Any]) -> Result:
+    if not tries_harder or "tol" in options:
         return solve(problem, **options)
     started = working_time()
     result = solve(problem, tol=SECOND_ORDER_TOLERANCE, **options)
@@ -192,32 +180,16 @@ def _checked_options(given: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _program(data: dict[str, Any]) -> ConeProgram:
-    """CVXPY gives b - A x in the cones."""
-    dims = data[ConicSolver.DIMS]
-    counts = [dims.zero, dims.nonneg, len(dims.soc), len(dims.psd)]
-    kinds = np.repeat([EQUATION, INEQUALITY, SECOND_ORDER, SEMIDEFINITE], counts)
-    sizes = np.ones(len(kinds), np.intp)
-    sizes[kinds > INEQUALITY] = [*dims.soc, *map(packed_size, dims.psd)]
-    cost = np.asarray(data[keys.C], float)
-    matrix, constant = sp.csr_array((0, len(cost))), np.zeros(0)
-    if len(kinds):
-        matrix, constant = sp.csr_array(data[keys.A]), np.asarray(data[keys.B], float)
-        matrix.data = -matrix.data
-        matrix.eliminate_zeros()
-    return ConeProgram(cost, matrix, constant, kinds, sizes).without_infinite_rows()
-
-
 def _height(constraint: Any) -> int:
     is_matrix = isinstance(constraint, cp.PSD)
     return packed_size(constraint.shape[0]) if is_matrix else constraint.size
 
 
-def _constraint_ids(constraints: list[Any], program: ConeProgram) -> Indices:
-    """The CVXPY constraint of each cone."""
-    ids = np.array([constraint.id for constraint in constraints])
+def _row_ids(constraints: list[Any], rows: Indices) -> Indices:
+    """The CVXPY constraint of each row."""
+    ids = np.array([constraint.id for constraint in constraints], np.intp)
     ends = np.cumsum([_height(constraint) for constraint in constraints])
-    return ids[np.searchsorted(ends, program.starts, "right")]
+    return ids[np.searchsorted(ends, rows, "right")]
 
 
 def _by_constraint(duals: Array, constraints: list[Any]) -> dict[int, Array | float]:

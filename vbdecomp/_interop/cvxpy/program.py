@@ -1,58 +1,75 @@
-"""A cone program as one sparse matrix, with no stages yet."""
+"""CVXPY's cone program as a `Problem` of one stage, and that problem's duals as CVXPY's."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from itertools import groupby
+from typing import Any
 
+import cvxpy.settings as keys
 import numpy as np
 import scipy.sparse as sp
+from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 
-from ..._base.arrays import Array, Indices
+from ..._base.arrays import Array
+from ..._model.constraints import LMI, SOC, Constraint, Linear, Sides
+from ..._model.matrix import ScenarioMatrix
+from ..._model.problem import Problem
+from ..._model.result import Duals
+from ..._model.stage import Stage
+from ..._model.symmetric import pack, packed_size
 
-EQUATION, INEQUALITY, SECOND_ORDER, SEMIDEFINITE = range(4)
+
+def one_stage(data: dict[str, Any]) -> Problem:
+    """CVXPY gives b - A x in the cones. The constraints are one `Linear`, one `SOC`, then LMIs."""
+    dims, cost = data[ConicSolver.DIMS], np.asarray(data[keys.C], float)
+    linear, width = dims.zero + dims.nonneg, len(cost)
+    matrix, constant = sp.csr_array((0, width)), np.zeros(0)
+    if linear or dims.soc or dims.psd:
+        matrix, constant = sp.csr_array(data[keys.A]), np.asarray(data[keys.B], float)
+        matrix.data = -matrix.data
+    lower = -constant[:linear]
+    is_equation = np.arange(linear) < dims.zero
+    # No point meets such a side, and `Linear` takes none. The row becomes 0 >= 1.
+    if (is_impossible := (lower == np.inf) | (is_equation & np.isinf(lower))).any():
+        lower[is_impossible] = 1.0
+        ends = matrix.indptr[: linear + 1]
+        matrix.data[: ends[-1]] *= np.repeat(~is_impossible, np.diff(ends))
+    matrix.eliminate_zeros()
+
+    upper = np.where(is_equation, lower, np.inf)
+    constraints: list[Constraint] = [Linear(_rows(matrix, 0, linear), lower=lower, upper=upper)]
+    top = linear + sum(dims.soc)
+    if dims.soc:
+        constraints.append(SOC(_rows(matrix, linear, top), constant[linear:top], sizes=dims.soc))
+    for order, alike in groupby(dims.psd):
+        size = packed_size(order)
+        model, no_side = LMI(ScenarioMatrix.zeros(size, width)), np.full(size, -np.inf)
+        for _ in alike:
+            sides = Sides(constant[top : top + size], no_side, sign=-1.0)
+            constraints.append(model._replace(matrix=_rows(matrix, top, top + size), sides=sides))
+            top += size
+    return Problem(Stage(cost, constraints, quadratic=_quadratic(data.get(keys.P))))
 
 
-@dataclass(frozen=True, eq=False)
-class ConeProgram:
-    """Minimise ``cost @ x`` with ``matrix @ x + constant`` in a product of cones.
+def _rows(matrix: sp.csr_array, top: int, bottom: int) -> ScenarioMatrix:
+    ends = matrix.indptr[top : bottom + 1]
+    rows, span = np.repeat(np.arange(bottom - top), ends[1:] - ends[:-1]), slice(ends[0], ends[-1])
+    columns = matrix.indices[span].astype(np.intp, copy=False)
+    return ScenarioMatrix((bottom - top, matrix.shape[1]), rows, columns, matrix.data[span])
 
-    Cone i has `sizes[i]` consecutive rows. Each linear row is a cone of its own, and a
-    semidefinite cone's rows are a packed lower triangle.
-    """
 
-    cost: Array
-    matrix: sp.csr_array
-    constant: Array
-    kinds: Indices
-    sizes: Indices
+def _quadratic(given: Any) -> ScenarioMatrix | None:
+    if given is None:
+        return None
+    # The transpose of a matrix by columns is one by rows, at no cost.
+    matrix = sp.csr_array(given.T) + sp.csr_array(given)
+    matrix.data /= 2
+    matrix.eliminate_zeros()
+    return _rows(matrix, 0, matrix.shape[0])
 
-    @cached_property
-    def starts(self) -> Indices:
-        return np.cumsum(self.sizes) - self.sizes
 
-    @cached_property
-    def incidence(self) -> sp.csr_array:
-        """Which columns each cone touches."""
-        matrix, height = self.matrix, len(self.constant)
-        index = matrix.indices.dtype
-        pattern = sp.csr_array(
-            (np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), matrix.shape
-        )
-        ends = np.append(self.starts, height).astype(index)
-        rows_of_cones = sp.csr_array(
-            (np.ones(height, bool), np.arange(height, dtype=index), ends), (len(self.sizes), height)
-        )
-        return rows_of_cones @ pattern
-
-    @cached_property
-    def degrees(self) -> Indices:
-        """How many cones touch each column."""
-        return np.bincount(self.incidence.indices, minlength=len(self.cost))
-
-    def without_infinite_rows(self) -> "ConeProgram":
-        """Replace a linear row with an infinite side by 1 >= 0, or by one that cannot hold."""
-        infinite = np.isinf(self.constant) & np.repeat(self.kinds <= INEQUALITY, self.sizes)
-        if not infinite.any():
-            return self
-        matrix = sp.diags_array(1.0 - infinite, format="csr") @ self.matrix
-        constant = np.where(infinite, np.sign(self.constant), self.constant)
-        return ConeProgram(self.cost, matrix, constant, self.kinds, self.sizes)
+def flat_duals(duals: Duals) -> Array:
+    """One for each row of CVXPY's program."""
+    pieces = []
+    for shape, alike in groupby(duals.constraints, np.shape):
+        tables = np.array(list(alike))
+        pieces.append((pack(tables) if len(shape) == 2 else tables).ravel())
+    return np.concatenate(pieces)

@@ -1,107 +1,143 @@
-"""Find the two stages of a compiled CVXPY model, and tell the user what stands in the way."""
+"""Tell the search what CVXPY knows of a model, and tell the user what stands in the way."""
 
+import inspect
+import time
+import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from ..._base.arrays import Indices, Mask
+from ..._form.finder import Program, Search, Split
+from ..._form.finder.parts import Parts, connected_parts, coupling_cones, with_hubs
+from ..._form.finder.program import ROW, SECOND_ORDER
+from ..._form.finder.search import Cut
+from ..._form.finder.ties import Ties
+from ..._model.problem import Problem
 from ..._model.stage import counted
 from .columns import Columns
-from .parts import Parts, connected_parts, coupling_cones, with_hubs
-from .program import EQUATION, INEQUALITY, SECOND_ORDER, SEMIDEFINITE, ConeProgram
-from .scenarios import place_parts
-from .stages import Stages
 
-KIND_NAMES = {
-    EQUATION: "equation",
-    INEQUALITY: "linear inequality",
-    SECOND_ORDER: "second-order cone",
-    SEMIDEFINITE: "semidefinite constraint",
-}
+# Without `first_stage`, a second-order cone is blamed if it alone joins this many parts.
+LEAST_JOINED = 8
 
 
-class Structure(NamedTuple):
-    stages: Stages
-    summary: str
-    warnings: list[str]
+class ModelSearch(Search):
+    """`row_ids` gives the id of the CVXPY constraint of each of some rows.
 
+    `seconds` is how long the search took.
+    """
 
-def find_structure(
-    program: ConeProgram,
-    columns: Columns,
-    named: Mask | None,
-    constraint_ids: Callable[[], Indices],
-) -> Structure:
-    """`named` are the first-stage columns, if given. `constraint_ids` gives one for each cone."""
-    added = columns.added
-    parts = connected_parts(program.incidence, np.zeros_like(added) if named is None else named)
-    warnings = []
-    if named is None:
-        parts = with_hubs(program, parts, np.ones_like(added))
-    else:
+    def __init__(
+        self,
+        columns: Columns,
+        named: Callable[[Indices], Mask] | None,
+        row_ids: Callable[[Indices], Indices],
+    ) -> None:
+        super().__init__()
+        self._columns, self._named, self._row_ids = columns, named, row_ids
+        self.seconds = 0.0
+
+    def split(self, problem: Problem) -> Split | None:
+        started = time.perf_counter()
+        split = super().split(problem)
+        if split is not None:
+            plan = split.plan
+            sentence = (
+                f"Found {counted(plan.scenarios, 'scenario')} of {counted(plan.shapes, 'shape')} "
+                f"that share {self._columns.names(plan.shared) or 'nothing'}"
+                f"{', as proposed from the sparsity pattern' if self._named is None else ''}."
+            )
+            split.structure = replace(split.structure, _sentence=sentence)
+        self.seconds = time.perf_counter() - started
+        return split
+
+    def cut(self, program: Program, ties: Ties) -> Cut:
+        if self._named is None:
+            cut = super().cut(program, ties)
+            if not cut.parts.first.any():
+                self._blame_a_long_cone(program, ties)
+            return cut
+        columns, added = self._columns, self._columns.added
+        named = ties.with_copies(self._named(program.degrees))
         # CVXPY's own variables may be shared, as when each scenario uses one norm(x).
-        parts = with_hubs(program, parts, added)
+        parts = with_hubs(program, connected_parts(program, named), ties.originals, added)
         if _outlier(parts, added) is not None:
-            parts = with_hubs(program, parts, np.ones_like(added), widely_shared=True)
-        if (forgotten := (parts.columns < 0) & ~named & ~added).any():
-            warnings.append(
+            parts = with_hubs(program, parts, ties.originals, np.ones_like(added), widely=True)
+        if (forgotten := parts.first & ~named & ~added).any():
+            _warn(
                 f"The scenarios are coupled by {columns.names(forgotten)}, which vbdecomp moved "
                 "to the first stage; list every shared variable in first_stage."
             )
+        declared, refused = ~added & ~parts.first, np.zeros_like(added)
+        if (outlier := _outlier(parts, added)) is not None:
+            inside = parts.columns == outlier
+            found = coupling_cones(program, parts, outlier, self._row_ids(program.starts[:-1]))
+            if found is not None:
+                refused = inside
+                _warn_of_coupling(self._cause(program, inside, *found))
+            elif not (declared & ~inside).any():
+                refused = inside
+                _warn_of_coupling(f"their constraints join {columns.names(inside)} into one")
+        return Cut(parts, declared, refused)
 
-    declared, refused = np.zeros((2, len(parts.sizes)), bool)
-    if named is not None:
-        declared[parts.columns[~added & (parts.columns >= 0)]] = True
-        outlier = _outlier(parts, added)
-        if outlier is not None:
-            cause = _cause(program, parts, outlier, columns, constraint_ids())
-            if cause is None and declared.sum() == 1:
-                cause = f"their constraints join {columns.names(parts.columns == outlier)} into one"
-            if cause is not None:
-                refused[outlier] = True
-                warnings.append(
-                    f"The scenarios are coupled: {cause}. vbdecomp solves the coupled part as "
-                    "one block, which gives the same answer more slowly."
-                )
+    def _blame_a_long_cone(self, program: Program, ties: Ties) -> None:
+        """Warn if there would be scenarios with a shared first stage, but for the longest cone."""
+        lengths = program.sizes * (program.kinds == SECOND_ORDER)
+        if lengths.max(initial=0) <= LEAST_JOINED:
+            return
+        cone = lengths.argmax(keepdims=True)
+        is_emptied = np.repeat(np.arange(len(lengths)) == cone, program.sizes)
+        rest = replace(program, matrix=program.matrix.emptied(is_emptied))
+        parts = super().cut(rest, ties).parts
+        joined = np.unique(parts.columns[_touched(program, cone) & ~parts.first])
+        if parts.first.any() and len(joined) >= LEAST_JOINED:
+            _warn_of_coupling(self._cause(program, ~parts.first, cone, len(joined)))
 
-    stages = Stages(program, parts, place_parts(program, parts, declared, refused))
-    problem, first = stages.problem, parts.columns < 0
-    summary = "Found no scenarios, so the model is solved as one stage."
-    if problem.scenarios:
-        shared = columns.names(first) or "nothing"
-        summary = (
-            f"Found {counted(problem.scenarios, 'scenario')} of "
-            f"{counted(len(problem._groups), 'shape')} that share {shared}"
-            f"{', as proposed from the sparsity pattern' if named is None else ''}."
+    def _cause(self, program: Program, inside: Mask, culprits: Indices, pieces: int) -> str:
+        kind, row = program.kinds[culprits[0]], program.starts[culprits[:1]]
+        name = "second-order cone" if kind == SECOND_ORDER else "semidefinite constraint"
+        if kind == ROW:
+            name = "equation" if program.lower[row] == program.upper[row] else "linear inequality"
+        others = f", with {len(culprits) - 1:,} more," if len(culprits) > 1 else ""
+        cause = (
+            f"the {name} on {self._columns.names(_touched(program, culprits) & inside)} "
+            f"(constraint id {self._row_ids(row)[0]}){others} joins {pieces:,} parts"
         )
-    return Structure(stages, summary, warnings)
+        if kind == SECOND_ORDER:
+            cause += (
+                "; it comes from a sum_squares or norm over them all, so take one for each "
+                "scenario, or put the sum_squares in the objective"
+            )
+        return cause
+
+
+def _touched(program: Program, cones: Indices) -> Mask:
+    is_chosen = np.zeros(len(program.kinds), bool)
+    is_chosen[cones] = True
+    pointers, columns, _ = program.matrix
+    touched = np.zeros(program.width, bool)
+    touched[columns[np.repeat(is_chosen, np.diff(pointers[program.starts]))]] = True
+    return touched
 
 
 def _outlier(parts: Parts, added: Mask) -> int | None:
     """The part that has at least twice as many of the user's columns as any other."""
-    sizes = np.bincount(parts.columns[~added & (parts.columns >= 0)], minlength=2)
+    sizes = np.bincount(parts.columns[~added & ~parts.first], minlength=2)
     second, largest = np.partition(sizes, -2)[-2:]
     return int(sizes.argmax()) if largest >= 2 * max(second, 1) else None
 
 
-def _cause(
-    program: ConeProgram, parts: Parts, part: int, columns: Columns, constraint_ids: Indices
-) -> str | None:
-    cones, inside = np.flatnonzero(parts.cones == part), parts.columns == part
-    incidence = program.incidence[cones][:, np.flatnonzero(inside)]
-    found = coupling_cones(incidence, constraint_ids[cones])
-    if found is None:
-        return None
-    culprits, pieces = cones[found[0]], found[1]
-    touched = np.zeros_like(inside)
-    touched[program.incidence[culprits].indices] = True
-    kind = program.kinds[culprits[0]]
-    others = f", with {len(culprits) - 1:,} more," if len(culprits) > 1 else ""
-    cause = (
-        f"the {KIND_NAMES[kind]} on {columns.names(touched & inside)} (constraint id "
-        f"{constraint_ids[culprits[0]]}){others} joins {pieces:,} parts"
+def _warn_of_coupling(cause: str) -> None:
+    _warn(
+        f"The scenarios are coupled: {cause}. vbdecomp solves the coupled part as one block, "
+        "which gives the same answer more slowly."
     )
-    if kind == SECOND_ORDER:
-        cause += "; if it comes from sum_squares(Y), write sum(square(Y))"
-    return cause
+
+
+def _warn(text: str) -> None:
+    """At the user's call of ``model.solve``."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("vbdecomp.", "cvxpy.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, stacklevel=level)

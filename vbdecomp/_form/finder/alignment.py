@@ -1,0 +1,159 @@
+"""Order the columns and cones of like parts so that their patterns agree."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Indices, Mask
+from ..._base.deadline import checkpoint
+from ..._kernels import gathering, matching
+from ..._kernels.symbolic import ranges
+from .families import Census, Family
+from .labels import labels_of
+from .program import CURVATURE, ROW, Program
+
+# The order as written is tried on this many parts.
+SAMPLE = 8
+# It is kept if it wastes no more than this share, beside a perfect order or the matched one.
+SLACK = 0.1
+# Parts are not alike if the union of their patterns takes this many times their own entries,
+# and more cells than matter.
+MOST_CELLS_PER_ENTRY, FEW_CELLS = 8, 100_000
+# Parts are matched in batches of about this many entries, between which time may run out.
+BATCH = 500_000
+
+
+class Table(NamedTuple):
+    """The `columns` and `cones` of each scenario, in a row; -1 where it is padded.
+
+    `types` are those of the cones, as in `Program.types`.
+    """
+
+    columns: Indices
+    cones: Indices
+    types: Indices
+
+    def rows(self, program: Program) -> Indices:
+        """The rows of each scenario's cones."""
+        is_real = self.types >> 40 != CURVATURE
+        cones, sizes = self.cones.compress(is_real, axis=1), self.types[is_real] & (1 << 40) - 1
+        # Padding finds the appended entry.
+        heads = np.append(program.starts, -1)[cones]
+        if (sizes > 1).any():
+            heads = np.repeat(heads, sizes, axis=1) + ranges(np.zeros_like(sizes), sizes)
+        return np.ascontiguousarray(heads)
+
+
+class Aligner:
+    def __init__(self, census: Census) -> None:
+        self._census, self._program = census, census.program
+        first = census.parts.first
+        self._links, self._place = int(first.sum()), np.append(np.cumsum(first) - 1, 0)
+
+    def table(self, family: Family) -> Table | None:
+        """None if the parts have too little in common to be solved together."""
+        checkpoint()
+        census, parts = self._census, family.parts
+        shapes = labels_of(census.parts.sizes[parts], *(n[parts] for n in self._counts.values()))
+        is_regular = shapes == np.bincount(shapes).argmax()
+        regular = parts[is_regular]
+        model = regular[census.entries[regular].argmax()]
+        sample = regular[np.unique(np.linspace(0, len(regular) - 1, SAMPLE).astype(np.intp))]
+        used, random, own_random = self._footprint(self._as_written(sample))
+        each = census.entries[sample].mean()
+        if used > (1 + SLACK) * each or own_random > SLACK * each:
+            matched = self._footprint(self._matched(sample, model))
+            is_regular &= used + random <= (1 + SLACK) * sum(matched[:2])
+        elif is_regular.all():
+            return self._as_written(parts)
+        table = self._matched(parts, model, is_regular)
+        cells = len(parts) * self._footprint(table)[0]
+        return table if cells <= max(FEW_CELLS, MOST_CELLS_PER_ENTRY * family.entries) else None
+
+    def _as_written(self, parts: Indices) -> Table:
+        """The parts have the same numbers of columns, and of cones of each type."""
+        census = self._census
+        columns, cones = (
+            items[starts[parts, None] + np.arange(starts[parts[0] + 1] - starts[parts[0]])]
+            for items, starts in (
+                (census.columns, census.column_starts),
+                (census.cones, census.cone_starts),
+            )
+        )
+        return Table(columns, cones, self._program.types[cones[0]])
+
+    def _footprint(self, table: Table) -> tuple[int, int, int]:
+        """The union's size, counted as `Census.entries`; how many of its entries are random; and
+        how many of those are in the scenario's own columns."""
+        program, size = self._program, table.columns.shape[1]
+        self._place[table.columns] = self._links + np.arange(size)
+        _, columns, values = gathering.union(
+            *program.matrix, table.rows(program), self._place, self._links + size
+        )
+        used, is_random = size + len(columns), np.isnan(values)
+        random, own = int(is_random.sum()), int(is_random[columns >= self._links].sum())
+        if program.quadratic and (table.types >> 40 == CURVATURE).any():
+            union = gathering.union(
+                *program.quadratic, table.columns, self._place, self._links + size
+            )
+            used += len(union[1]) - size
+        return used, random, own
+
+    def _matched(self, parts: Indices, model: int, as_written: Mask | None = None) -> Table:
+        """In the order of the part `model`, which the parts `as_written` are in already."""
+        census, source = self._census, self._source
+        template = matching.part_graph(source, model)
+        colours = labels_of(*template.colours[:, [matching.FARTHEST, matching.FAR_VALUES]].T)
+        seeds = np.argsort(np.bincount(colours)[colours], kind="stable")
+        order = matching.choosing_order(template.starts, template.neighbours, seeds)
+        types = template.types[template.types >= 0]
+        for kind, counts in self._counts.items():
+            lacking = counts[parts].max() - counts[model]
+            types = np.append(types, np.full(lacking, kind << 40 | 1))
+        columns = np.full((len(parts), census.parts.sizes[parts].max()), -1)
+        cones = np.full((len(parts), len(types)), -1)
+        waiting = np.arange(len(parts))
+        if as_written is not None and as_written.any():
+            known, waiting = self._as_written(parts[as_written]), waiting[~as_written]
+            columns[as_written, : known.columns.shape[1]] = known.columns
+            cones[as_written, : known.cones.shape[1]] = known.cones
+        step = max(1, BATCH // int(census.entries[model] + 1))
+        for start in range(0, len(waiting), step):
+            checkpoint()
+            batch = waiting[start : start + step]
+            matching.match_parts(source, parts, batch, template, order, columns, cones, types)
+        return Table(columns, cones, types)
+
+    @cached_property
+    def _counts(self) -> dict[int, Indices]:
+        """How many cones each part has of the kinds that can be padded."""
+        kinds = self._program.incidence.kinds
+        return {kind: self._census.totals(kinds == kind) for kind in (ROW, CURVATURE)}
+
+    @cached_property
+    def _source(self) -> matching.Source:
+        census, program = self._census, self._program
+        rows, starts = program.incidence.rows, program.incidence.starts
+        heads, others = program.starts[:-1], np.zeros(len(program.types) - len(program.kinds))
+        lower = np.concatenate([program.least, program.lower[heads], others])
+        upper = np.concatenate([program.most, program.upper[heads], others])
+        traits = np.isinf(lower) + 2 * np.isinf(upper).view(np.uint8) + 4 * (lower == upper)
+        traits[: program.width] += 8 * (program.cost != 0)
+        local = np.full(program.width, -1)
+        firsts = np.repeat(census.column_starts[:-1], census.parts.sizes)
+        local[census.columns] = np.arange(len(firsts)) - firsts
+        return matching.Source(
+            pointers=rows.pointers,
+            indices=rows.columns,
+            values=rows.values.view(np.uint64),
+            starts=starts,
+            types=program.types,
+            traits=traits.astype(np.uint64),
+            sides=lower.view(np.uint64) + 3 * upper.view(np.uint64),
+            local=local,
+            columns=census.columns,
+            column_starts=census.column_starts,
+            cones=census.cones,
+            cone_starts=census.cone_starts,
+        )

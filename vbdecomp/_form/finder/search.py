@@ -1,0 +1,123 @@
+"""The search: choose the first stage, lay out the scenarios, and decide whether that pays."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base.arrays import Indices, Mask
+from ..._base.errors import InputError
+from ..._model.problem import Problem
+from ..._model.stage import Stage
+from .layout import Block, lay_out
+from .parts import REAL_CUT, Parts, connected_parts, with_hubs
+from .plan import Plan, rewritten
+from .program import ROW, Program
+from .split import Split
+from .ties import Ties, find_ties
+
+# A problem with fewer coefficients is solved in the time that it takes to set up two stages.
+FEWEST_ENTRIES = 500
+# Decomposing pays if the scenarios hold this share of the columns and rows, and the groups, each
+# of which costs Python calls in every step, have this many of them on average.
+LEAST_SHARE, LEAST_GROUP = 0.5, 100
+
+
+class Cut(NamedTuple):
+    """The parts of the program as written, and masks of its columns.
+
+    The parts of `declared` columns are scenarios, and those of `refused` ones are not.
+    """
+
+    parts: Parts
+    declared: Mask
+    refused: Mask
+
+
+class Search:
+    """Looks for scenarios. `named` marks first-stage columns; by default they are proposed.
+
+    A modelling tool can say what else it knows by overriding `cut`.
+    """
+
+    def __init__(self, named: Mask | None = None, *, only_if_it_pays: bool = False) -> None:
+        self.named, self.only_if_it_pays = named, only_if_it_pays
+
+    def split(self, problem: Problem) -> Split | None:
+        """The problem, which has one stage, in two; None if it is best left whole."""
+        if self.only_if_it_pays and not _is_worth_a_search(problem.first):
+            return None
+        program = Program.of(problem)
+        named = np.zeros(program.width, bool) if self.named is None else self.named
+        ties = find_ties(program, named)
+        parts, declared, refused = self.cut(program, ties)
+        first = parts.first
+        if self.only_if_it_pays and parts.largest > REAL_CUT * program.width:
+            return None
+        if np.count_nonzero(parts.sizes) + np.count_nonzero(program.kinds != ROW) < 2:
+            return None
+        form = rewritten(program, ties, first)
+        if form.program is not program:
+            parts = connected_parts(form.program, form.first)
+        marks = np.zeros((2, len(parts.sizes) + 1), bool)
+        for of_parts, of_columns in zip(marks, (declared, refused), strict=True):
+            of_parts[parts.columns[np.flatnonzero(of_columns[form.columns])]] = True
+        blocks = lay_out(form.program, parts, marks[0, :-1], marks[1, :-1])
+        if not blocks or (self.only_if_it_pays and not _pays(blocks)):
+            return None
+        return Split(problem, Plan(first, named, form.program.pattern(), blocks), form)
+
+    def cut(self, program: Program, ties: Ties) -> Cut:
+        nothing = np.zeros(program.width, bool)
+        if self.named is None:
+            parts = connected_parts(program, nothing)
+            return Cut(with_hubs(program, parts, ties.originals, ~nothing), nothing, nothing)
+        parts = connected_parts(program, ties.with_copies(self.named))
+        return Cut(parts, ~parts.first, nothing)
+
+
+def _is_worth_a_search(stage: Stage) -> bool:
+    # One cone joins all its variables.
+    if len(stage.constraints) == 1 and len(stage.constraints[0]._shape.orders) == 1:
+        return False
+    matrices = [stage.quadratic, *(item._matrix for item in stage.constraints)]
+    return sum(len(matrix.rows) for matrix in matrices if matrix) >= FEWEST_ENTRIES
+
+
+def _pays(blocks: list[Block]) -> bool:
+    first, *groups = (block.columns.size + block.rows.size for block in blocks)
+    return sum(groups) >= max(LEAST_SHARE * (first + sum(groups)), LEAST_GROUP * len(groups))
+
+
+def chosen_search(decompose: Any, problem: Problem) -> Search | None:
+    """What the option of `solve` asks for."""
+    if isinstance(decompose, Search):
+        return decompose
+    if isinstance(decompose, bool | np.bool_):
+        return Search(only_if_it_pays=True) if decompose and not problem.scenarios else None
+    if isinstance(decompose, str | bytes) or not isinstance(decompose, Iterable):
+        raise InputError(
+            "decompose: expected True, False, or a list of the first stage's indices or names; "
+            f"got {decompose!r}"
+        )
+    if problem.scenarios:
+        raise InputError("decompose: expected True or False, as the problem has two stages already")
+    named = np.zeros(problem.first.size, bool)
+    named[_indices(list(decompose), problem.first)] = True
+    return Search(named)
+
+
+def _indices(items: list[Any], stage: Stage) -> Indices:
+    has_names = any(isinstance(item, str) for item in items)
+    places = {name: at for at, name in enumerate(stage.names or ())} if has_names else {}
+    for item in items:
+        if isinstance(item, str):
+            if item not in places:
+                reason = "no variable has that name" if places else "the variables have no names"
+                raise InputError(f"decompose: got {item!r}, but {reason}")
+        elif isinstance(item, bool) or not isinstance(item, Integral):
+            raise InputError(f"decompose: expected indices or names of variables, got {item!r}")
+        elif not 0 <= int(item) < stage.size:
+            raise InputError(f"decompose: expected indices from 0 to {stage.size - 1}, got {item}")
+    return np.array([places.get(item, item) for item in items], np.intp)
