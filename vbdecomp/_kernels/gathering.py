@@ -16,13 +16,9 @@ def union(
 ) -> tuple[Indices, Indices, Array]:
     """The union's row pointers and columns, and its values: NaN where the scenarios differ."""
     count, height = rows.shape
-    room = 0
-    for i in range(height):
-        total = 0
-        for row in rows[:, i]:
-            total += pointers[row + 1] - pointers[row] if row >= 0 else 0
-        room += min(total, width)
-    starts, used, shared = np.zeros(height + 1, np.intp), np.zeros(room, np.intp), np.zeros(room)
+    # Only the pages that are written to take memory.
+    room = min(height * width, len(columns))
+    starts, used, shared = np.zeros(height + 1, np.intp), np.empty(room, np.intp), np.empty(room)
     # One more than a column's latest entry, and the number of scenarios that have that entry.
     latest, present = np.zeros(width, np.intp), np.zeros(width, np.intp)
     end = 0

@@ -12,40 +12,41 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Indices
-from .compiler import compiled, helper
+from .compiler import compiled, helper, inlined
 from .graphs import Words, mixed
 
-# The columns of `Graph.colours`: the pattern at three depths, the values at two, and the sides.
-NEAR, FAR, FARTHEST, VALUES, FAR_VALUES, SIDES = range(6)
+# The columns of `Graph.colours`: the pattern at three depths, the values at two, and `data`.
+NEAR, FAR, FARTHEST, VALUES, FAR_VALUES, DATA = range(6)
 # What a candidate scores for each colour that it shares, for the same partners among its
 # neighbours, and for the same coefficient towards the partner that it was found from.
 WORTH, SAME_PARTNERS, SAME_EDGE = (64, 32, 16, 4, 2, 1), 128, 8
 PERFECT = SAME_PARTNERS + SAME_EDGE + sum(WORTH)
-# Sure matches are made first, so that a node with no counterpart takes none of another's.
-LEAST_SCORES = (SAME_PARTNERS + WORTH[NEAR], SAME_PARTNERS, 0)
-# Candidates examined for each node and edge, after which the rest are matched in order.
+# The least score of a match at each level. A level is tried only when those before it find none,
+# so that a node with no counterpart takes none of another's. From SEEDING on, no guide is needed.
+SURE = SAME_PARTNERS + WORTH[NEAR]
+LEAST_SCORES = (SURE, SAME_PARTNERS, 0, SURE + WORTH[FAR], 0)
+SEEDING, SEEDS_TRIED = 3, 20
+# Steps for each node and edge, after which the rest are matched in order.
 PATIENCE = 500
 
 
-class Source(NamedTuple):
-    """The program. Cone c has the rows starts[c]:starts[c + 1], and part p the columns and cones
-    between its `column_starts` and `cone_starts`. `local` is a column's place in its part, or -1.
+class Batch(NamedTuple):
+    """Some parts. Part p has the columns and cones between its `column_starts` and `cone_starts`,
+    cone c the rows between its `row_starts`, and row r the entries between its `pointers`.
 
-    `values` and `sides` hold bits. `traits` and `sides` run over all columns, then all cones.
+    An entry's `indices` is its column's place in the part, or below zero in the first stage.
+    `values` holds bits. `traits` and `data` describe all the columns, and then all the cones.
     """
 
+    column_starts: Indices
+    cone_starts: Indices
+    row_starts: Indices
     pointers: Indices
     indices: Indices
     values: Words
-    starts: Indices
     types: Indices
     traits: Words
-    sides: Words
-    local: Indices
-    columns: Indices
-    column_starts: Indices
-    cones: Indices
-    cone_starts: Indices
+    data: Words
 
 
 class Graph(NamedTuple):
@@ -59,33 +60,29 @@ class Graph(NamedTuple):
 
 
 @compiled
-def part_graph(source: Source, part: int) -> Graph:
-    columns = source.columns[source.column_starts[part] : source.column_starts[part + 1]]
-    cones = source.cones[source.cone_starts[part] : source.cone_starts[part + 1]]
-    size, nodes, entries = len(columns), len(columns) + len(cones), 0
+def part_graph(batch: Batch, part: int) -> Graph:
+    column_starts, cone_starts, row_starts, pointers, indices, values, kinds, traits, data = batch
+    left, top, bottom = column_starts[part], cone_starts[part], cone_starts[part + 1]
+    size = column_starts[part + 1] - left
+    nodes, entries = size + bottom - top, pointers[row_starts[bottom]] - pointers[row_starts[top]]
     types, colours = np.zeros(nodes, np.intp), np.zeros((nodes, 6), np.uint64)
     for node in range(nodes):
-        if node < size:
-            item, types[node] = columns[node], -1
-        else:
-            cone = cones[node - size]
-            item, types[node] = len(source.local) + cone, source.types[cone]
-            entries += source.pointers[source.starts[cone + 1]]
-            entries -= source.pointers[source.starts[cone]]
-        colours[node, NEAR], colours[node, SIDES] = source.traits[item], source.sides[item]
+        item = left + node if node < size else column_starts[-1] + top + node - size
+        types[node] = -1 if node < size else kinds[top + node - size]
+        colours[node, NEAR], colours[node, DATA] = traits[item], data[item]
 
     # The cones' edges go in the second half, and are then mirrored in front of it.
     starts, latest = np.zeros(nodes + 1, np.intp), np.zeros(size, np.intp)
     neighbours, edges = np.zeros(2 * entries, np.intp), np.zeros((2 * entries, 2), np.uint64)
     end = entries
     for node in range(size, nodes):
-        starts[node], cone = end, cones[node - size]
-        for row in range(source.starts[cone], source.starts[cone + 1]):
-            label = mixed(np.uint64(row - source.starts[cone]))
-            for at in range(source.pointers[row], source.pointers[row + 1]):
-                column = source.local[source.indices[at]]
+        starts[node], cone = end, top + node - size
+        for row in range(row_starts[cone], row_starts[cone + 1]):
+            label = mixed(np.uint64(row - row_starts[cone]))
+            for at in range(pointers[row], pointers[row + 1]):
+                column = indices[at]
                 if column < 0:
-                    colours[node, NEAR] += mixed(label + np.uint64(source.indices[at]))
+                    colours[node, NEAR] += mixed(label + np.uint64(-column))
                     continue
                 if latest[column] <= starts[node]:
                     neighbours[end] = column
@@ -93,7 +90,7 @@ def part_graph(source: Source, part: int) -> Graph:
                     end += 1
                     latest[column] = end
                 edges[latest[column] - 1, 0] += label
-                edges[latest[column] - 1, 1] += mixed(label + source.values[at])
+                edges[latest[column] - 1, 1] += mixed(label + values[at])
     starts[nodes] = end
     total = 2 * entries - end
     for column in range(size):
@@ -105,24 +102,18 @@ def part_graph(source: Source, part: int) -> Graph:
             mirror = starts[neighbours[at]]
             neighbours[mirror] = node
             edges[mirror, 0], edges[mirror, 1] = edges[at, 0], edges[at, 1]
-    graph = Graph(starts, neighbours, edges, types, colours)
     for node in range(nodes):
+        near, exact = colours[node, NEAR], np.uint64(0)
         for at in range(starts[node], starts[node + 1]):
-            colours[node, NEAR] += edges[at, 0]
-            colours[node, VALUES] += edges[at, 1]
-        colours[node, NEAR] = mixed(colours[node, NEAR])
-    for old, new in (NEAR, FARTHEST), (FARTHEST, FAR), (FAR, FARTHEST), (VALUES, FAR_VALUES):
-        _refine(graph, old, new)
-    return graph
-
-
-@helper
-def _refine(graph: Graph, old: int, new: int) -> None:
-    for node in range(len(graph.types)):
-        word = graph.colours[node, old]
-        for at in range(graph.starts[node], graph.starts[node + 1]):
-            word += graph.colours[graph.neighbours[at], old] * (graph.edges[at, 0] | np.uint64(1))
-        graph.colours[node, new] = mixed(word)
+            near, exact = near + edges[at, 0], exact + edges[at, 1]
+        colours[node, NEAR], colours[node, VALUES] = mixed(near), mixed(exact)
+    for old, new in (NEAR, FAR), (FAR, FARTHEST), (VALUES, FAR_VALUES):
+        for node in range(nodes):
+            word = colours[node, old]
+            for at in range(starts[node], starts[node + 1]):
+                word += colours[neighbours[at], old] * (edges[at, 0] | np.uint64(1))
+            colours[node, new] = mixed(word)
+    return Graph(starts, neighbours, edges, types, colours)
 
 
 @compiled
@@ -149,7 +140,7 @@ def choosing_order(starts: Indices, neighbours: Indices, seeds: Indices) -> Indi
     return order
 
 
-@helper
+@inlined
 def _pair(graph: Graph, node: int, slot: int, seen: Words) -> None:
     """Let the neighbours of `node` know that it now stands for the template's `slot`."""
     word = mixed(np.uint64(slot))
@@ -157,95 +148,100 @@ def _pair(graph: Graph, node: int, slot: int, seen: Words) -> None:
         seen[graph.neighbours[at]] += word * (graph.edges[at, 0] | np.uint64(1))
 
 
-@helper
-def _guide(template: Graph, slot: int, partners: Indices) -> int:
-    """The edge from `slot` to the paired neighbour that has the fewest neighbours, or -1."""
+@inlined
+def _guide(template: Graph, slot: int, paired_in: Indices, latest: int) -> int:
+    """The edge to the neighbour of least degree that was paired by the `latest` sweep, or -1."""
     best, fewest = -1, len(template.neighbours) + 1
     for at in range(template.starts[slot], template.starts[slot + 1]):
         other = template.neighbours[at]
         degree = template.starts[other + 1] - template.starts[other]
-        if partners[other] >= 0 and degree < fewest:
+        if 0 < paired_in[other] <= latest and degree < fewest:
             best, fewest = at, degree
     return best
 
 
-@compiled
-def _slots(template: Graph, order: Indices, graph: Graph) -> Indices:
-    """The template's slot for each node; -1 if there is none."""
-    slots, nodes = len(template.types), len(graph.types)
-    partners, slot_of = np.full(slots, -1), np.full(nodes, -1)
-    wanted, seen = np.zeros(slots, np.uint64), np.zeros(nodes, np.uint64)
-    budget = PATIENCE * (nodes + len(graph.neighbours))
-    for least in LEAST_SCORES:
+@inlined
+def _likeness(template: Graph, slot: int, graph: Graph, node: int) -> int:
+    score = 0
+    for colour in range(len(WORTH)):
+        score += WORTH[colour] * (graph.colours[node, colour] == template.colours[slot, colour])
+    return score
+
+
+@helper
+def _match(template: Graph, order: Indices, graph: Graph, work: Indices, words: Words) -> None:
+    """work[0] becomes one more than the slot of each node. The other rows of zeros are scratch."""
+    slot_of, partners, paired_in, wanted, seen = work[0], work[1], work[2], words[0], words[1]
+    nodes = len(graph.types)
+    budget, waiting = PATIENCE * (nodes + len(graph.neighbours)), min(nodes, len(order))
+    sweep, level = 0, SEEDING
+    while level < len(LEAST_SCORES) and waiting and budget > 0:
+        sweep, before, seeds = sweep + 1, waiting, 0
+        budget -= len(order)
         for slot in order:
-            if partners[slot] >= 0 or budget < 0:
+            if paired_in[slot] or budget < 0 or seeds > SEEDS_TRIED:
                 continue
-            guide, begin, end = _guide(template, slot, partners), 0, nodes
-            if guide >= 0:
+            guide, begin, end = -1, 0, nodes
+            if level < SEEDING:
+                # A doubtful match guides no other until the sure ones that follow it are made.
+                guide = _guide(template, slot, paired_in, sweep - (level > 0))
+                if guide < 0:
+                    continue
                 known = partners[template.neighbours[guide]]
                 begin, end = graph.starts[known], graph.starts[known + 1]
-            # Without a guide, the first pass needs more evidence.
-            best, most = -1, least - 1 + WORTH[FAR] * (guide < 0 and least == LEAST_SCORES[0])
+            best, most = -1, LEAST_SCORES[level] - 1
             for at in range(begin, end):
                 node = graph.neighbours[at] if guide >= 0 else at
                 budget -= 1
-                if slot_of[node] >= 0 or graph.types[node] != template.types[slot]:
+                if slot_of[node] or graph.types[node] != template.types[slot]:
                     continue
                 score = SAME_PARTNERS * (seen[node] == wanted[slot])
                 score += SAME_EDGE * (guide < 0 or graph.edges[at, 1] == template.edges[guide, 1])
-                for colour in range(len(WORTH)):
-                    is_same = graph.colours[node, colour] == template.colours[slot, colour]
-                    score += WORTH[colour] * is_same
+                score += _likeness(template, slot, graph, node)
                 if score > most:
                     best, most = node, score
                     if score == PERFECT:
                         break
+            seeds += level >= SEEDING
             if best >= 0:
-                partners[slot], slot_of[best] = best, slot
+                partners[slot], slot_of[best], paired_in[slot] = best, slot + 1, sweep
                 _pair(template, slot, slot, wanted)
                 _pair(graph, best, slot, seen)
-    return slot_of
+                waiting, level = waiting - 1, level * (level < SEEDING)
+        level = 0 if waiting < before else level + 1
 
 
 @compiled
 def match_parts(
-    source: Source,
-    parts: Indices,
-    batch: Indices,
-    template: Graph,
-    order: Indices,
-    columns: Indices,
-    cones: Indices,
-    types: Indices,
+    batch: Batch, template: Graph, order: Indices, columns: Indices, cones: Indices, types: Indices
 ) -> None:
-    """Fill row k of `columns` and of `cones`, which hold -1, with parts[k], for k in `batch`.
+    """Fill row p of `columns` and of `cones`, which hold -1, with the batch's numbers for part p's.
 
     The tables start with the template's slots. `types` are those of the slots of `cones`, which
     has enough of each for every part.
     """
-    size = 0
+    size, room = 0, columns.shape[1] + cones.shape[1]
     for kind in template.types:
         size += kind < 0
-    for k in batch:
-        part = parts[k]
-        graph = part_graph(source, part)
-        slot_of = _slots(template, order, graph)
-        own = source.columns[source.column_starts[part] : source.column_starts[part + 1]]
-        its = source.cones[source.cone_starts[part] : source.cone_starts[part + 1]]
-        for node, slot in enumerate(slot_of):
+    for part in range(len(columns)):
+        graph = part_graph(batch, part)
+        work = np.zeros((3, room), np.intp)
+        _match(template, order, graph, work, np.zeros((2, room), np.uint64))
+        left = batch.column_starts[part]
+        top = batch.cone_starts[part] - (batch.column_starts[part + 1] - left)
+        for node in range(len(graph.types)):
+            slot = work[0, node] - 1
             if slot >= size:
-                cones[k, slot - size] = its[node - len(own)]
+                cones[part, slot - size] = top + node
             elif slot >= 0:
-                columns[k, slot] = own[node]
-        free_column, free_cone, kind = 0, 0, -1
-        for node, slot in enumerate(slot_of):
-            if slot < 0 and node < len(own):
-                while columns[k, free_column] >= 0:
-                    free_column += 1
-                columns[k, free_column] = own[node]
-            elif slot < 0:
-                if graph.types[node] != kind:
-                    free_cone, kind = 0, graph.types[node]
-                while cones[k, free_cone] >= 0 or types[free_cone] != kind:
-                    free_cone += 1
-                cones[k, free_cone] = its[node - len(own)]
+                columns[part, slot] = left + node
+        free, kind = 0, -1
+        for node in range(len(graph.types)):
+            if work[0, node]:
+                continue
+            if graph.types[node] != kind:
+                free, kind = 0, graph.types[node]
+            table = columns if kind < 0 else cones
+            while table[part, free] >= 0 or (kind >= 0 and types[free] != kind):
+                free += 1
+            table[part, free] = node + (left if kind < 0 else top)

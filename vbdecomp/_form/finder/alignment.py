@@ -9,6 +9,7 @@ from ..._base.arrays import Indices, Mask
 from ..._base.deadline import checkpoint
 from ..._kernels import gathering, matching
 from ..._kernels.symbolic import ranges
+from ..._model.shapes import ratio
 from .families import Census, Family
 from .labels import labels_of
 from .program import CURVATURE, ROW, Program
@@ -20,8 +21,8 @@ SLACK = 0.1
 # Parts are not alike if the union of their patterns takes this many times their own entries,
 # and more cells than matter.
 MOST_CELLS_PER_ENTRY, FEW_CELLS = 8, 100_000
-# Parts are matched in batches of about this many entries, between which time may run out.
-BATCH = 500_000
+# Parts are matched in batches of about this many entries, which stay in cache.
+BATCH = 100_000
 
 
 class Table(NamedTuple):
@@ -55,19 +56,28 @@ class Aligner:
         """None if the parts have too little in common to be solved together."""
         checkpoint()
         census, parts = self._census, family.parts
-        shapes = labels_of(census.parts.sizes[parts], *(n[parts] for n in self._counts.values()))
+        counts = [census.parts.sizes[parts], *(table[parts] for table in self._counts.values())]
+        shapes, nodes = labels_of(*counts), np.sum(counts, axis=0)
+        # The regular parts have the commonest shape, unless many are too large to fit in that.
         is_regular = shapes == np.bincount(shapes).argmax()
+        if np.mean(nodes > nodes[is_regular][0]) > SLACK:
+            is_regular = shapes == shapes[nodes.argmax()]
         regular = parts[is_regular]
         model = regular[census.entries[regular].argmax()]
         sample = regular[np.unique(np.linspace(0, len(regular) - 1, SAMPLE).astype(np.intp))]
-        used, random, own_random = self._footprint(self._as_written(sample))
-        each = census.entries[sample].mean()
+        written = self._as_written(sample)
+        used, random, own_random = self._footprint(written)
+        each, is_written = census.entries[sample].mean(), True
         if used > (1 + SLACK) * each or own_random > SLACK * each:
             matched = self._footprint(self._matched(sample, model))
-            is_regular &= used + random <= (1 + SLACK) * sum(matched[:2])
-        elif is_regular.all():
-            return self._as_written(parts)
-        table = self._matched(parts, model, is_regular)
+            if used + random > (1 + SLACK) * sum(matched[:2]):
+                used, is_written = matched[0], False
+        if is_written and is_regular.all():
+            table = written if len(sample) == len(parts) else self._as_written(parts)
+        else:
+            table = self._matched(parts, model, is_regular & is_written)
+        if used <= (1 + SLACK) * each and np.mean(is_regular) >= 1 - SLACK:
+            return table
         cells = len(parts) * self._footprint(table)[0]
         return table if cells <= max(FEW_CELLS, MOST_CELLS_PER_ENTRY * family.entries) else None
 
@@ -102,8 +112,8 @@ class Aligner:
 
     def _matched(self, parts: Indices, model: int, as_written: Mask | None = None) -> Table:
         """In the order of the part `model`, which the parts `as_written` are in already."""
-        census, source = self._census, self._source
-        template = matching.part_graph(source, model)
+        census = self._census
+        template = matching.part_graph(self._batch(np.array([model]))[0], 0)
         colours = labels_of(*template.colours[:, [matching.FARTHEST, matching.FAR_VALUES]].T)
         seeds = np.argsort(np.bincount(colours)[colours], kind="stable")
         order = matching.choosing_order(template.starts, template.neighbours, seeds)
@@ -121,8 +131,12 @@ class Aligner:
         step = max(1, BATCH // int(census.entries[model] + 1))
         for start in range(0, len(waiting), step):
             checkpoint()
-            batch = waiting[start : start + step]
-            matching.match_parts(source, parts, batch, template, order, columns, cones, types)
+            chosen = waiting[start : start + step]
+            batch, own_columns, own_cones = self._batch(parts[chosen])
+            found = columns[chosen], cones[chosen]
+            matching.match_parts(batch, template, order, *found, types)
+            columns[chosen] = np.append(own_columns, -1)[found[0]]
+            cones[chosen] = np.append(own_cones, -1)[found[1]]
         return Table(columns, cones, types)
 
     @cached_property
@@ -132,28 +146,53 @@ class Aligner:
         return {kind: self._census.totals(kinds == kind) for kind in (ROW, CURVATURE)}
 
     @cached_property
-    def _source(self) -> matching.Source:
+    def _local(self) -> Indices:
+        """Each first-stage column's own negative number. `_batch` fills in the others."""
+        return -1 - np.arange(self._program.width)
+
+    def _batch(self, parts: Indices) -> tuple[matching.Batch, Indices, Indices]:
+        """With the program's numbers for its columns and cones."""
         census, program = self._census, self._program
-        rows, starts = program.incidence.rows, program.incidence.starts
-        heads, others = program.starts[:-1], np.zeros(len(program.types) - len(program.kinds))
-        lower = np.concatenate([program.least, program.lower[heads], others])
-        upper = np.concatenate([program.most, program.upper[heads], others])
+        matrix, starts = program.incidence.rows, program.incidence.starts
+        at, column_starts = _spans(census.column_starts, parts)
+        columns, sizes = census.columns[at], np.diff(column_starts)
+        self._local[columns] = ranges(np.zeros_like(sizes), sizes)
+        at, cone_starts = _spans(census.cone_starts, parts)
+        cones = census.cones[at]
+        rows, row_starts = _spans(starts, cones)
+        entries, pointers = _spans(matrix.pointers, rows)
+
+        # A row of the quadratic cost has no sides.
+        heads = rows[row_starts[:-1]]
+        is_real = heads < len(program.lower)
+        lower, upper = np.zeros((2, len(columns) + len(cones)))
+        lower[: len(columns)], upper[: len(columns)] = program.least[columns], program.most[columns]
+        real, heads = len(columns) + np.flatnonzero(is_real), heads[is_real]
+        lower[real], upper[real] = program.lower[heads], program.upper[heads]
+        costs = program.cost[columns]
         traits = np.isinf(lower) + 2 * np.isinf(upper).view(np.uint8) + 4 * (lower == upper)
-        traits[: program.width] += 8 * (program.cost != 0)
-        local = np.full(program.width, -1)
-        firsts = np.repeat(census.column_starts[:-1], census.parts.sizes)
-        local[census.columns] = np.arange(len(firsts)) - firsts
-        return matching.Source(
-            pointers=rows.pointers,
-            indices=rows.columns,
-            values=rows.values.view(np.uint64),
-            starts=starts,
-            types=program.types,
+        traits[: len(costs)] += 8 * (costs != 0)
+        data = lower.view(np.uint64) + 3 * upper.view(np.uint64)
+        # Costs agree but for the probability, and for rounding.
+        owners = np.repeat(np.arange(len(parts)), sizes)
+        shares = ratio(costs, np.bincount(owners, np.abs(costs))[owners])
+        data[: len(costs)] += shares.astype(np.float32).view(np.uint32)
+        batch = matching.Batch(
+            column_starts=column_starts,
+            cone_starts=cone_starts,
+            row_starts=row_starts,
+            pointers=pointers,
+            indices=self._local[matrix.columns[entries]],
+            values=matrix.values[entries].view(np.uint64),
+            types=program.types[cones],
             traits=traits.astype(np.uint64),
-            sides=lower.view(np.uint64) + 3 * upper.view(np.uint64),
-            local=local,
-            columns=census.columns,
-            column_starts=census.column_starts,
-            cones=census.cones,
-            cone_starts=census.cone_starts,
+            data=data,
         )
+        return batch, columns, cones
+
+
+def _spans(starts: Indices, chosen: Indices) -> tuple[Indices, Indices]:
+    """The items between the starts of the `chosen`, and where each one's start among those."""
+    begins = starts[chosen]
+    counts = starts[chosen + 1] - begins
+    return ranges(begins, counts), np.concatenate([np.zeros(1, np.intp), np.cumsum(counts)])
