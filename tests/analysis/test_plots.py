@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
-from examples import covering_ball, truss
+from examples import covering_ball, facility_location, mpc, truss
 from examples.farmer import farmer
 from tests.support.analysis_cases import shortage, uniform_demand
 from vbdecomp._analysis import solving
@@ -71,6 +71,20 @@ def test_the_largest_ball_covers_every_drawn_ellipse(ax):
     lines = covering_ball.draw(result, *ellipses, ax).lines
     reach = [np.hypot(*(line.get_xydata() - result.first_stage[:2]).T).max() for line in lines]
     assert max(reach[:10]) == pytest.approx(reach[-1], rel=1e-2)
+
+
+def test_the_drawn_plans_share_their_first_force(ax):
+    result = vb.solve(mpc.control(mpc.random_winds(5)))
+    forces = [line.get_ydata() for line in mpc.draw(result, (ax.twinx(), ax))[1].lines[:5]]
+    assert [len(set(step)) for step in np.transpose(forces)[:2]] == [1, 5]
+
+
+def test_the_drawn_trips_have_the_lengths_that_were_paid_for(ax):
+    customers = facility_location.random_customers(5)
+    result = vb.solve(facility_location.facility_location(customers))
+    trips = facility_location.draw(result, customers, ax).lines[2:9]
+    lengths = [np.linalg.norm(np.diff(line.get_xydata(), axis=0)) for line in trips]
+    assert lengths == pytest.approx(result.second_stage[0, 2:], abs=1e-5)
 
 
 def test_extras_are_imported_only_when_used(monkeypatch):

@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from examples import covering_ball, farmer, farmer_from_smps, newsvendor, truss
+from examples import (
+    covering_ball,
+    facility_location,
+    farmer,
+    farmer_from_smps,
+    mpc,
+    newsvendor,
+    truss,
+)
 from tests.paths import ROOT
 from tests.support.extensive import clarabel_solve
 
@@ -56,6 +64,29 @@ def test_covering_ball_costs_what_the_geometry_says():
     assert growth.max() > 1
     assert result.second_stage[:, 0] == pytest.approx(growth, abs=1e-4)
     peer = clarabel_solve(covering_ball.covering_ball(centres, axes))
+    assert result.objective == pytest.approx(peer.objective, rel=1e-6)
+
+
+def test_mpc_costs_what_its_forces_cost_in_a_simulation():
+    result, winds = mpc.main(), mpc.random_winds(200)
+    forces, states, cost = mpc.plans(result)[1], mpc.START, 0.0
+    for force, wind in zip(forces.T, winds.T, strict=True):
+        states = states @ mpc.DRIFT.T + np.outer(force + wind, mpc.PUSH)
+        cost += np.mean(states**2 @ mpc.STATE_PRICES + mpc.FORCE_PRICE * force**2)
+    assert np.abs(forces).max() == pytest.approx(mpc.STRONGEST, abs=1e-6)
+    assert result.objective == pytest.approx(cost, rel=1e-6)
+    assert result.objective == pytest.approx(clarabel_solve(mpc.control(winds)).objective, rel=1e-6)
+
+
+def test_facility_location_costs_what_the_distances_say():
+    example = facility_location
+    result, customers = example.main(), example.random_customers(200)
+    depot, hubs = result.first_stage[:2], result.second_stage[:, :2]
+    vans = np.linalg.norm(customers - hubs[:, None], axis=2).sum(axis=1)
+    days = example.LORRY_PRICE * np.linalg.norm(hubs - depot, axis=1) + vans
+    supply = example.SUPPLY_PRICE * np.linalg.norm(depot - example.PORT)
+    assert result.objective == pytest.approx(supply + days.mean(), rel=1e-6)
+    peer = clarabel_solve(example.facility_location(customers))
     assert result.objective == pytest.approx(peer.objective, rel=1e-6)
 
 

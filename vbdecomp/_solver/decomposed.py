@@ -22,7 +22,7 @@ def solved_by_scenarios(
     """The result is that of `problem` as written. The search counts as set-up."""
     split, sentence = None, NO_TIME
     with progress.until_time_is_up():
-        split, sentence = search.split(problem), NONE_FOUND
+        split, sentence = search.split(problem, progress.settings.threads), NONE_FOUND
     searching, result = progress.seconds, None
     if split is not None:
         progress.log.line(str(split.structure))

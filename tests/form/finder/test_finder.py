@@ -68,6 +68,13 @@ def test_scenarios_in_any_order_get_the_shape_that_they_had(name, seed):
     assert found.cost.ndim == given.second.cost.ndim
 
 
+def test_the_layout_does_not_depend_on_the_threads():
+    problem = as_one_stage(storage(1000), seed=0).problem
+    one, several = (Search().split(problem, threads).plan.blocks[1] for threads in (1, 3))
+    assert np.array_equal(one.columns, several.columns)
+    assert np.array_equal(one.rows, several.rows)
+
+
 def test_the_weights_are_the_probabilities_though_a_price_is_random():
     rng = np.random.default_rng(0)
     given = problems.capacity_expansion(30)

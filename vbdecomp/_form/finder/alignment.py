@@ -1,5 +1,7 @@
 """Order the columns and cones of like parts so that their patterns agree."""
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,7 +24,7 @@ SLACK = 0.1
 # and more cells than matter.
 MOST_CELLS_PER_ENTRY, FEW_CELLS = 8, 100_000
 # Parts are matched in batches of about this many entries, which stay in cache.
-BATCH = 100_000
+BATCH = 50_000
 
 
 class Table(NamedTuple):
@@ -47,8 +49,8 @@ class Table(NamedTuple):
 
 
 class Aligner:
-    def __init__(self, census: Census) -> None:
-        self._census, self._program = census, census.program
+    def __init__(self, census: Census, threads: int) -> None:
+        self._census, self._program, self._threads = census, census.program, threads
         first = census.parts.first
         self._links, self._place = int(first.sum()), np.append(np.cumsum(first) - 1, 0)
 
@@ -128,15 +130,20 @@ class Aligner:
             known, waiting = self._as_written(parts[as_written]), waiting[~as_written]
             columns[as_written, : known.columns.shape[1]] = known.columns
             cones[as_written, : known.cones.shape[1]] = known.cones
-        step = max(1, BATCH // int(census.entries[model] + 1))
-        for start in range(0, len(waiting), step):
-            checkpoint()
-            chosen = waiting[start : start + step]
+
+        def match(chosen: Indices) -> None:
             batch, own_columns, own_cones = self._batch(parts[chosen])
             found = columns[chosen], cones[chosen]
             matching.match_parts(batch, template, order, *found, types)
             columns[chosen] = np.append(own_columns, -1)[found[0]]
             cones[chosen] = np.append(own_cones, -1)[found[1]]
+
+        # An empty batch compiles the kernel on this thread, whose time limit then allows for that.
+        if self._threads > 1:
+            match(waiting[:0])
+        step = max(1, BATCH // int(census.entries[model] + 1))
+        batches = [waiting[start : start + step] for start in range(0, len(waiting), step)]
+        _for_each(match, batches, self._threads)
         return Table(columns, cones, types)
 
     @cached_property
@@ -175,7 +182,7 @@ class Aligner:
         data = lower.view(np.uint64) + 3 * upper.view(np.uint64)
         # Costs agree but for the probability, and for rounding.
         owners = np.repeat(np.arange(len(parts)), sizes)
-        shares = ratio(costs, np.bincount(owners, np.abs(costs))[owners])
+        shares = ratio(costs, np.bincount(owners, np.abs(costs), 1)[owners])
         data[: len(costs)] += shares.astype(np.float32).view(np.uint32)
         batch = matching.Batch(
             column_starts=column_starts,
@@ -189,6 +196,15 @@ class Aligner:
             data=data,
         )
         return batch, columns, cones
+
+
+def _for_each(work: Callable[[Indices], None], batches: list[Indices], threads: int) -> None:
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for _ in (pool.map if min(threads, len(batches)) > 1 else map)(work, batches):
+            checkpoint()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _spans(starts: Indices, chosen: Indices) -> tuple[Indices, Indices]:

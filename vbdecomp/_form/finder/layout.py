@@ -27,10 +27,12 @@ class Block(NamedTuple):
     sizes: Indices
 
 
-def lay_out(program: Program, parts: Parts, declared: Mask, refused: Mask) -> list[Block]:
+def lay_out(
+    program: Program, parts: Parts, declared: Mask, refused: Mask, threads: int
+) -> list[Block]:
     """The first stage, then each group. `declared` and `refused` are as in `find_families`."""
     census = Census(program, parts)
-    aligner = Aligner(census)
+    aligner = Aligner(census, threads)
     tables = [(f, aligner.table(f)) for f in find_families(census, declared, refused)]
     groups = _groups(program, [(family, table) for family, table in tables if table is not None])
     if sum(len(group.columns) for group in groups) < 2:

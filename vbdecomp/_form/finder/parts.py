@@ -14,8 +14,8 @@ from .program import Program
 
 # A cut counts if it leaves at most this share of the largest part.
 REAL_CUT = 0.7
-# Hubs are too few to matter if they are this share of the largest part.
-FEW_HUBS = 0.1
+# Fewer hubs are not tried if they are this share of the largest part, or serve this many parts.
+FEW_HUBS, MANY_PARTS = 0.1, 16
 THRESHOLDS_TRIED = 6
 CONSTRAINTS_TRIED = 32
 
@@ -83,6 +83,8 @@ def with_hubs(
         wanted = max(2, np.sqrt(np.count_nonzero(trial.sizes)) if widely else 0)
         if (np.mean if widely else np.max)(reach[hubs]) >= wanted:
             best, least, idle = trial, count + trial.largest, hubs & (reach == 1)
+            if np.median(reach[hubs]) >= MANY_PARTS:
+                settled = count
     if idle is not None and idle.any():
         # With few scenarios, a scenario's busy columns pass for shared ones.
         trial = connected_parts(program, best.first & ~idle)

@@ -44,7 +44,7 @@ class Search:
     def __init__(self, named: Mask | None = None, *, only_if_it_pays: bool = False) -> None:
         self.named, self.only_if_it_pays = named, only_if_it_pays
 
-    def split(self, problem: Problem) -> Split | None:
+    def split(self, problem: Problem, threads: int = 1) -> Split | None:
         """The problem, which has one stage, in two; None if it is best left whole."""
         if self.only_if_it_pays and not _is_worth_a_search(problem.first):
             return None
@@ -63,7 +63,7 @@ class Search:
         marks = np.zeros((2, len(parts.sizes) + 1), bool)
         for of_parts, of_columns in zip(marks, (declared, refused), strict=True):
             of_parts[parts.columns[np.flatnonzero(of_columns[form.columns])]] = True
-        blocks = lay_out(form.program, parts, marks[0, :-1], marks[1, :-1])
+        blocks = lay_out(form.program, parts, marks[0, :-1], marks[1, :-1], threads)
         if not blocks or (self.only_if_it_pays and not _pays(blocks)):
             return None
         return Split(problem, Plan(first, named, form.program.pattern(), blocks), form)

@@ -38,9 +38,9 @@ class ModelSearch(Search):
         self._columns, self._named, self._row_ids = columns, named, row_ids
         self.seconds = 0.0
 
-    def split(self, problem: Problem) -> Split | None:
+    def split(self, problem: Problem, threads: int = 1) -> Split | None:
         started = time.perf_counter()
-        split = super().split(problem)
+        split = super().split(problem, threads)
         if split is not None:
             plan = split.plan
             sentence = (
