@@ -29,8 +29,7 @@ SHIFTS = 10.0 ** np.arange(-15, 2)
 
 def nonconvex_scenario(matrix: ScenarioMatrix, sign: float) -> int | None:
     """A scenario in which `sign` times the matrix is clearly not positive semidefinite."""
-    is_diagonal = matrix.scenarios is None and (matrix.rows == matrix.columns).all()
-    if is_diagonal and (sign * matrix.shared >= 0).all():
+    if matrix.scenarios is None and _is_plainly_convex(matrix, sign):
         return None
     for blocks in _blocks(matrix, sign):
         count = blocks.matrix.scenarios or 1
@@ -45,6 +44,16 @@ def nonconvex_scenario(matrix: ScenarioMatrix, sign: float) -> int | None:
                 table, start = (table[half:], start + half) if is_later else (table[:half], start)
             return start
     return None
+
+
+def _is_plainly_convex(matrix: ScenarioMatrix, sign: float) -> bool:
+    """A diagonal matrix, or a full one that is definite, needs no search for blocks."""
+    if 2 * len(matrix.rows) <= matrix.shape[0] ** 2:
+        return bool((matrix.rows == matrix.columns).all() and (sign * matrix.shared >= 0).all())
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(sign * matrix.toarray())).all())
+    except np.linalg.LinAlgError:
+        return False
 
 
 def square_root(matrix: ScenarioMatrix, sign: float) -> ScenarioMatrix:
