@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 
 # The other extras are tools of development, not of users.
-EXTRAS = ("plot", "cvxpy", "progress", "mpi")
+EXTRAS = ("plot", "cvxpy", "lp", "progress", "mpi")
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 optional = [item for extra in EXTRAS for item in project["optional-dependencies"][extra]]

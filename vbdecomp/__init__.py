@@ -18,6 +18,7 @@ from ._cones.barriers import (
     VolumetricBarrier,
 )
 from ._form.proofs.check import Check, check
+from ._formats.mps import read_mps
 from ._formats.sdpa import read_sdpa
 from ._formats.smps import read_smps
 from ._formats.solution_file import write_solution
@@ -82,6 +83,7 @@ __all__ = [
     "plot_costs",
     "plot_frontier",
     "plot_saa",
+    "read_mps",
     "read_sdpa",
     "read_smps",
     "saa",

@@ -1,16 +1,13 @@
 """The public problems, which are kept outside the project, and their references."""
 
 import argparse
-import gzip
 import json
 import math
-import tempfile
 import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 import vbdecomp as vb
 from tests.paths import SHARED
@@ -45,20 +42,11 @@ class Entry(NamedTuple):
 
 
 def _read_mps(path: Path, missing_bound: float) -> vb.Problem:
-    import highspy
-
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    with tempfile.TemporaryDirectory() as folder:
-        plain = Path(folder) / path.stem
-        plain.write_bytes(gzip.decompress(path.read_bytes()))
-        highs.readModel(str(plain))
-    lp = highs.getLp()
-    columns = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
-    matrix = sp.csc_array(columns, (lp.num_row_, lp.num_col_))
-    rows = vb.Linear(matrix, lower=lp.row_lower_, upper=lp.row_upper_)
-    lower, upper = np.clip([lp.col_lower_, lp.col_upper_], -missing_bound, missing_bound)
-    return vb.Problem(vb.Stage(lp.col_cost_, [rows], lower=lower, upper=upper), offset=lp.offset_)
+    problem = vb.read_mps(path)
+    stage = problem.first
+    lower, upper = np.clip([stage.lower, stage.upper], -missing_bound, missing_bound)
+    bounded = vb.Stage(stage.cost, stage.constraints, lower=lower, upper=upper)
+    return vb.Problem(bounded, sense=problem.sense, offset=problem.offset)
 
 
 def entries(data: Path = SHARED) -> list[Entry]:

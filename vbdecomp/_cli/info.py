@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     path = options.smps_path(arguments)
     scenarios: int | None
-    if options.is_sdpa(path):
-        problem, scenarios, sources, numbers = vb.read_sdpa(arguments.paths[0]), 0, 0, 0
+    if kind := options.one_stage_format(path):
+        problem, scenarios, sources, numbers = options.read_one_stage(arguments, kind), 0, 0, 0
     else:
         model = load_smps(path, relax=arguments.relax)
         problem, scenarios, sources = model.problem(1), model.scenarios, len(model.factors)

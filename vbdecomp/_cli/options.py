@@ -2,13 +2,15 @@
 
 import argparse
 import re
+import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import vbdecomp as vb
 
 from .._formats.smps import load_smps
-from .._formats.smps.paths import find_files
+from .._formats.smps.paths import find_files, is_whole_problem
 from .._formats.solution_file import SDPA_EXTENSIONS, SMPS_EXTENSIONS
 from .._formats.text import checked_path, read_lines
 
@@ -20,7 +22,8 @@ def add_path(parser: argparse.ArgumentParser) -> None:
         "paths",
         nargs="+",
         metavar="PATH",
-        help="SMPS files (a folder, a stem, any one of the files, or all three) or an SDPA file",
+        help="SMPS files (a folder, a stem, any one of the files, or all three), or an MPS, QPS, "
+        "LP or SDPA file",
     )
     parser.add_argument("--relax", action="store_true", help="treat integer columns as continuous")
 
@@ -69,22 +72,42 @@ def smps_path(arguments: argparse.Namespace) -> str | list[str]:
 
 def input_files(arguments: argparse.Namespace) -> tuple[Path, ...]:
     path = smps_path(arguments)
-    return (checked_path(path, "PATH"),) if is_sdpa(path) else find_files(path)
+    return (checked_path(path, "PATH"),) if one_stage_format(path) else find_files(path)
 
 
 def read_problem(arguments: argparse.Namespace) -> vb.Problem:
     """Only this rank's scenarios, with the probabilities that they have in the whole."""
     path = smps_path(arguments)
-    if is_sdpa(path):
+    if kind := one_stage_format(path):
         if arguments.scenarios is not None:
-            raise vb.InputError(f"--scenarios: {path} is an SDPA file, with no scenarios to sample")
-        return vb.read_sdpa(arguments.paths[0])
+            raise vb.InputError(
+                f"--scenarios: {path} is an {kind} file, with no scenarios to sample"
+            )
+        return read_one_stage(arguments, kind)
     part = arguments.seam.rank, arguments.seam.size
     return load_smps(path, relax=arguments.relax).problem(arguments.scenarios, arguments.seed, part)
 
 
-def is_sdpa(path: str | list[str]) -> bool:
-    return isinstance(path, str) and _is_sdpa(checked_path(path, "PATH"))
+def read_one_stage(arguments: argparse.Namespace, kind: str) -> vb.Problem:
+    path = arguments.paths[0]
+    if kind == "SDPA":
+        return vb.read_sdpa(path)
+    with suppress(vb.InputError):
+        stoch = find_files(path)[2]
+        warnings.warn(
+            f"{path} is read on its own, as {stoch.name} has another core file; to use it as "
+            "that core, give all three paths",
+            stacklevel=1,
+        )
+    return vb.read_mps(path, relax=arguments.relax)
+
+
+def one_stage_format(path: str | list[str]) -> str | None:
+    """The format's name, in words for a message; None for SMPS."""
+    if not isinstance(path, str):
+        return None
+    file = checked_path(path, "PATH")
+    return "MPS or LP" if is_whole_problem(file) else "SDPA" if _is_sdpa(file) else None
 
 
 def _is_sdpa(path: Path) -> bool:

@@ -40,8 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     path = options.smps_path(arguments)
-    if options.is_sdpa(path):
-        raise vb.InputError(f"{path} is an SDPA file, with no scenarios to sample")
+    if kind := options.one_stage_format(path):
+        raise vb.InputError(f"{path} is an {kind} file, with no scenarios to sample")
     model = load_smps(path, relax=arguments.relax)
     counts = {name: getattr(arguments, name) for name in _COUNTS}
     with quietly(arguments.quiet):

@@ -16,7 +16,7 @@ from .._model.constraints import Constraint
 from .._model.problem import Problem, require_problem
 from .._model.result import Duals, Result
 from .._model.stage import Stage
-from .smps.paths import EXTENSIONS
+from .smps.paths import EXTENSIONS, WHOLE_EXTENSIONS
 from .text import PathLike, checked_path
 from .writing import require_writable, writing
 
@@ -28,7 +28,7 @@ def write_solution(path: PathLike, problem: Problem, result: Result) -> None:
     """Write every variable and multiplier of `result`, by name, as one strict JSON object.
 
     A number that is not finite is null. If writing fails, a file at `path` is left as it was.
-    A stream, such as /dev/stdout, is added to. An SMPS or SDPA file is never replaced.
+    A stream, such as /dev/stdout, is added to. A problem's file is never replaced.
     """
     _require_match(problem, result)
     with writing(checked_destination(path)) as file:
@@ -47,7 +47,8 @@ def checked_destination(path: PathLike) -> Path:
 def _holds_a_model(path: Path) -> bool:
     """A problem does not know which files it came from, so this goes by the extension."""
     names = (name.lower().removesuffix(".gz") for name in (path.name, os.path.realpath(path)))
-    if path.is_file() and any(name.endswith(SMPS_EXTENSIONS + SDPA_EXTENSIONS) for name in names):
+    extensions = SMPS_EXTENSIONS + SDPA_EXTENSIONS + WHOLE_EXTENSIONS
+    if path.is_file() and any(name.endswith(extensions) for name in names):
         with suppress(OSError), path.open("rb") as file:
             return file.read(1) not in (b"", b"{")  # An earlier solution may go.
     return False

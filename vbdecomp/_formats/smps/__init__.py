@@ -72,14 +72,14 @@ def load_smps(
     second, periods = parse_file(time_path, partial(parse_periods, core=core), notes, budget, fixed)
     parse = partial(parse_stoch, core=core, periods=periods)
     factors = parse_file(stoch_path, parse, notes, budget, fixed)
-    _check_integers(core, core_path, relax, notes)
+    check_integers(core, core_path, relax, notes)
     model = SmpsModel(core, second, factors, stoch_path, notes)
     for note in notes:
         warnings.warn(note, stacklevel=stacklevel)
     return model
 
 
-def _check_integers(core: Core, path: Path, relax: bool, notes: list[str]) -> None:
+def check_integers(core: Core, path: Path, relax: bool, notes: list[str]) -> None:
     columns, names = sorted(core.integers), core.columns.names
     if columns and not relax:
         raise InputError(

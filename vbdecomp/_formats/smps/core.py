@@ -23,6 +23,9 @@ BOUND_TYPES: dict[str, dict[int, float | None]] = {
     "SC": {UPPER: None},
     "SI": {UPPER: None},
 }
+# Measured peaks, just after a dictionary has doubled. A name is held in two letter cases.
+BYTES_PER_NAME = 780
+BYTES_PER_ENTRY = 290
 
 
 @dataclass
@@ -71,6 +74,11 @@ class Core:
     def add_row(self, name: str, kind: str) -> int:
         self.kinds.append(kind)
         return self.rows.add(name)
+
+    def allow_zero(self, column: int) -> None:
+        """The relaxation of "zero, or between the bounds"."""
+        self.values[LOWER, column] = min(self.value((LOWER, column)), 0.0)
+        self.values[UPPER, column] = max(self.value((UPPER, column)), 0.0)
 
     def value(self, slot: Slot) -> float:
         """The number in a slot, or what its absence means."""

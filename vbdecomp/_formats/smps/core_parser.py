@@ -3,7 +3,8 @@
 import math
 
 from ..text import is_number, listed, quoted
-from .core import BOUND_TYPES, LOWER, RANGE, RHS, UPPER, Core, Slot
+from .core import BOUND_TYPES, BYTES_PER_ENTRY, BYTES_PER_NAME, LOWER, RANGE, RHS, UPPER, Core, Slot
+from .lp import is_lp, parse_lp
 from .quadratic import QUADRATIC_HEADERS, QuadraticParser
 from .records import Records
 from .sections import read_sections
@@ -21,22 +22,23 @@ _HEADERS = {
     "BOUNDS": 1,
     **QUADRATIC_HEADERS,
 }
-# Measured peaks, just after a dictionary has doubled. A name is held in two letter cases.
-_BYTES_PER_NAME = 780
+# Measured peaks, as for names and entries.
 _BYTES_PER_CHARACTER = 4
-_BYTES_PER_ENTRY = 290
 _BYTES_PER_SIDE = 300
 
 
-def parse_core(records: Records) -> Core:
-    return _CoreParser(records).parse()
+def parse_core(records: Records, alone: bool = False) -> Core:
+    """`alone` says that the file is the whole problem, with no time and stoch files."""
+    if alone:
+        records.core_file = "the file"
+    return parse_lp(records) if is_lp(records) else _CoreParser(records, alone).parse()
 
 
 class _CoreParser:
     headers = _HEADERS
 
-    def __init__(self, records: Records) -> None:
-        self.records = records
+    def __init__(self, records: Records, alone: bool) -> None:
+        self.records, self.alone = records, alone
         self.core = Core()
         self.quadratic = QuadraticParser(records, self.core)
         self.section = ""
@@ -106,7 +108,7 @@ class _CoreParser:
             else:
                 raise self.records.unknown_section(fields[0], _HEADERS)
         if not self.core.columns.names:
-            raise self.records.error("the core file has no columns")
+            raise self.records.error(f"{self.records.core_file} has no columns")
         self._choose_sense()
         self._choose_objective()
         self.quadratic.finish()
@@ -134,7 +136,7 @@ class _CoreParser:
         self.core.add_row(fields[1], fields[0].upper())
 
     def _reserve_name(self, name: str) -> None:
-        self.records.reserve(_BYTES_PER_NAME + _BYTES_PER_CHARACTER * len(name))
+        self.records.reserve(BYTES_PER_NAME + _BYTES_PER_CHARACTER * len(name))
 
     def _column(self, fields: list[str]) -> None:
         records, core = self.records, self.core
@@ -155,7 +157,7 @@ class _CoreParser:
                 self.column_lines[column] = records.line
         if self.in_marker:
             core.integers.add(column)
-        records.reserve(_BYTES_PER_ENTRY * (len(fields) // 2))
+        records.reserve(BYTES_PER_ENTRY * (len(fields) // 2))
         for at in range(1, len(fields), 2):
             slot = records.index(core.rows, fields[at], "row"), column
             if slot in core.values:
@@ -237,7 +239,8 @@ class _CoreParser:
             records.doubt("case", f"{cause}, whose name differs in letter case")
             return column
         if self._is_bound_set(name):
-            raise records.error(f"the core file has no column {quoted(name)}, only such a set")
+            cause = f"{records.core_file} has no column {quoted(name)}, only such a set"
+            raise records.error(cause)
         self._reserve_name(name)
         column = columns.add(name)
         self.core.unplaced.add(column)
@@ -300,10 +303,8 @@ class _CoreParser:
                 f"{listed([name for name, _ in freed])}",
                 freed[0][1],
             )
-        # The relaxation of "zero, or between the bounds".
         for column in self.semicontinuous:
-            core.values[LOWER, column] = min(core.value((LOWER, column)), 0.0)
-            core.values[UPPER, column] = max(core.value((UPPER, column)), 0.0)
+            core.allow_zero(column)
         for (side, column), line in self.lines.items():
             if side in (LOWER, UPPER):
                 lower, upper = core.value((LOWER, column)), core.value((UPPER, column))
@@ -318,10 +319,10 @@ class _CoreParser:
         core, names = self.core, self.core.columns.names
         if unplaced := sorted(core.unplaced):
             shown = listed([names[j] for j in unplaced])
+            stage = ", and join the second stage unless the time file names them"
             self.records.note(
-                f"columns that are in BOUNDS but not in COLUMNS get no cost and no entries, and "
-                f"join the second stage unless the time file names them; check the spelling of "
-                f"{shown}",
+                f"columns that are in BOUNDS but not in COLUMNS get no cost and no entries"
+                f"{'' if self.alone else stage}; check the spelling of {shown}",
                 self.column_lines[unplaced[0]],
             )
         for column, line in self.column_lines.items():

@@ -9,10 +9,11 @@ from ..text import checked_path, listed
 
 # In order of preference: a .mps beside a .cor is usually the extensive form.
 EXTENSIONS = {
-    "core": (".cor", ".core", ".mps"),
+    "core": (".cor", ".core", ".mps", ".lp"),
     "time": (".tim", ".time"),
     "stoch": (".sto", ".stoch", ".stoc", ".stch"),
 }
+WHOLE_EXTENSIONS = (".mps", ".qps", ".lp")
 _HOW_TO_CHOOSE = "name the stoch file, or give all three paths"
 
 
@@ -46,6 +47,28 @@ def find_files(path: Any, time: Any = None, stoch: Any = None) -> tuple[Path, Pa
             if kind not in found:
                 found[kind] = _only(kind, _companions(anchor, kind, files), start)
     return found["core"], found["time"], found["stoch"]
+
+
+def is_whole_problem(path: Path) -> bool:
+    """Whether this is an MPS or LP file that is not the core of any time or stoch file near it."""
+    if os.path.isdir(path) or not _has_extension(path, *WHOLE_EXTENSIONS):
+        return False
+    if not (own := _classify(path)):
+        return True
+    files = _files_in(path.parent)
+    if not os.path.exists(path):
+        return not _with_stem(path.name, files)
+    for other in _companions(own, "time", files) + _companions(own, "stoch", files):
+        # An extensive form often lies beside the three files that it was made from.
+        cores = _companions(other, "core", files)
+        is_taken = any(core.rank[0] < own.rank[0] for core in cores)
+        if not is_taken and (not cores or own.stem in (core.stem for core in cores)):
+            return False
+    return True
+
+
+def _has_extension(path: Path, *extensions: str) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith(extensions)
 
 
 def _in_order(core: Path, time: Path, stoch: Path) -> tuple[Path, Path, Path]:
@@ -124,7 +147,8 @@ def _extends(stem: str, start: str) -> bool:
 def _only(kind: str, files: list[_File], start: Path) -> Path:
     if not files:
         raise InputError(f"{start}: found no {kind} file ({', '.join(EXTENSIONS[kind])}) for it")
-    files = [file for file in files if ".mps" not in file.path.name.lower()] or files
+    for extension in (".lp", ".mps"):
+        files = [file for file in files if not _has_extension(file.path, extension)] or files
     if len({file.stem for file in files}) > 1:
         names = listed([file.path.name for file in files])
         raise InputError(f"{start}: found several {kind} files ({names}); {_HOW_TO_CHOOSE}")

@@ -44,6 +44,8 @@ class Records:
         self.path, self.lines, self.budget = path, lines, budget
         self._reading = f"{path}: reading even a part of it"
         self.line = 0
+        # What messages call the file that declares the rows and columns.
+        self.core_file = "the core file"
         self.notes: list[str] = []
         self.split = _fixed_fields if fixed else str.split
         self._doubts: set[str] = set()
@@ -87,7 +89,7 @@ class Records:
     def index(self, names: Names, name: str, what: str) -> int:
         index = names.find(name)
         if index is None:
-            raise self.error(f"the core file has no {what} {quoted(name)}")
+            raise self.error(f"{self.core_file} has no {what} {quoted(name)}")
         return index
 
 

@@ -85,7 +85,7 @@ class StageLayout:
         self.quadratic = stage_quadratic(core, self.columns)
         terms = Stage(np.zeros(len(self.columns)), quadratic=self.quadratic)
         place = f"{path}: the core file's {'second' if is_second else 'first'} stage"
-        require_convex(terms, core.sense, place)
+        require_convex(terms, core.sense, place if any(second.columns) else str(path))
         self.technology = None
         if is_second:
             earlier = _positions([j for j, late in enumerate(second.columns) if not late])
