@@ -1,7 +1,8 @@
 """Run vbdecomp and its peers on the same data, check the objectives, and write the results.
 
-Our time is all of a warm `solve`; a peer's leaves out building its model. The exit status is 1 if
-an answer of ours is wrong or disputed, or if a solver could not run.
+Our time is all of a warm `solve`; a peer's leaves out building its model. Neither includes CVXPY's
+compilation. The exit status is 1 if an answer of ours is wrong or disputed, or if a solver could
+not run.
 """
 
 import argparse
@@ -16,7 +17,8 @@ from . import report
 from .cases import SUITES
 from .contest import Contest, hold_contest
 from .isolation import Run
-from .solvers import PEERS
+from .sdpa import has_sdpa
+from .solvers import DEFAULT_TOL, PEERS
 
 PROGRAM = "python -m asv_benchmarks.compare"
 
@@ -27,20 +29,32 @@ def _positive(text: str) -> float:
     return float(text)
 
 
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a positive integer, got {text}")
+    return int(text)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog=PROGRAM, description=__doc__)
     add = parser.add_argument
-    add("suite", nargs="?", choices=SUITES, default="targets", help="(default: %(default)s)")
+    add("suite", nargs="?", choices=SUITES, default="applications", help="(default: %(default)s)")
     add("--problems", nargs="+", metavar="NAME", help="only these problems of the suite")
     add("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="only these peers")
     numbers = {
         "--scale": (1.0, "shrink or grow the problems by this factor"),
-        "--tol": (1e-8, "the solvers' tolerance"),
+        "--tol": (DEFAULT_TOL, "the solvers' tolerance"),
         "--time-limit": (150.0, "seconds for each solver on each problem"),
         "--cap": (1.5, "stop a peer at this multiple of the fastest right peer's time, or inf"),
     }
     for name, (default, text) in numbers.items():
         add(name, type=_positive, default=default, metavar="X", help=f"{text} (default: {default})")
+    add(
+        "--repeat",
+        type=_count,
+        metavar="N",
+        help="our best of N runs, and one run of each peer (default: the median of up to 3)",
+    )
     add_data_option(parser)
     add(
         "--output",
@@ -53,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _progress(contest: Contest, run: Run) -> None:
-    line = f"{contest.name:<24}{report.title(run.solver):<15}{report.cell(contest, run)}"
+    line = f"{contest.name:<24}{report.title(run.solver):<15}{report.cell(contest, run, True)}"
     print(line, file=sys.stderr)
 
 
@@ -66,12 +80,16 @@ def main(argv: Sequence[str]) -> int:
     options.output.mkdir(parents=True, exist_ok=True)
     stem, command = options.output / options.suite, f"{PROGRAM} {shlex.join(argv)}".strip()
     limits = (options.tol, options.time_limit, options.cap)
+    peers = options.peers
+    if "sdpa" in peers and not has_sdpa() and any("sdpa" in c.solvers for c in cases.values()):
+        print("SDPA: skipped, as the program sdpa is not installed", file=sys.stderr)
+        peers = [peer for peer in peers if peer != "sdpa"]
     contests: list[Contest] = []
     for name in options.problems or cases:
         if cases[name].build is None:
             print(f"{name}: skipped, as it is not in {options.data}", file=sys.stderr)
             continue
-        contests.append(hold_contest(cases[name], options.peers, *limits, _progress))
+        contests.append(hold_contest(cases[name], peers, *limits, _progress, options.repeat))
         # After every problem, so that a run that is cut short keeps what it has measured.
         stem.with_suffix(".md").write_text(report.markdown(contests, command))
         stem.with_suffix(".json").write_text(report.as_json(contests, command))

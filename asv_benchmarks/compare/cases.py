@@ -1,14 +1,17 @@
 """The problems of each suite, with the solvers that can take them and any known answer."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import vbdecomp as vb
 from tests.support import problems
 from tests.support.public import Entry, entries
 
+from ..applications import CVAR_SCENARIOS, Application, applications, portfolio, scaled
+from .forms import form_of, with_bounds
 from .solvers import BARRIERS, OURS
 
 # Peers stand in the order of their likely speed, as the fastest so far caps the later ones.
@@ -25,35 +28,71 @@ class Known(NamedTuple):
     rtol: float = AGREEMENT
 
 
+class Inputs(NamedTuple):
+    """A problem that the peers take in another form, which is made only if one of them runs."""
+
+    ours: Any
+    theirs: Callable[[], Any]
+    scenarios: int
+
+
 class Case(NamedTuple):
     """`build` is None where the public data is absent."""
 
     name: str
-    build: Callable[[], vb.Problem] | None
+    build: Callable[[], vb.Problem | Inputs] | None
     solvers: tuple[str, ...]
     known: Known | None = None
 
 
-def _scaled(size: int, scale: float) -> int:
-    return max(round(size * scale), 2)
+def _compiled(application: Application) -> Inputs:
+    """CVXPY compiles once, and every solver gets that program."""
+    ours = application.compile()
+    return Inputs(ours, lambda: with_bounds(form_of(ours.problem())), application.scenarios)
+
+
+def application_cases(data: Path, scale: float) -> Iterator[Case]:
+    for name, application in applications(scale).items():
+        yield Case(name, partial(_compiled, application), (OURS, *application.peers))
+
+
+def cvar(data: Path, scale: float) -> Iterator[Case]:
+    for count in CVAR_SCENARIOS:
+        application = Application(portfolio(100, "cvar"), scaled(count, scale))
+        yield Case(f"cvar_{count}", partial(_compiled, application), (OURS,))
+
+
+def _with_file(entry: Entry) -> Inputs:
+    problem = entry.read()
+    return Inputs(problem, lambda: entry.path, problem.scenarios)
+
+
+def large(data: Path, scale: float) -> Iterator[Case]:
+    for kind, peer, build in ("sdplib", "sdpa", _with_file), ("netlib", "hipo", Entry.read):
+        chosen = [entry for entry in entries(data) if entry.format == kind and entry.is_large]
+        if not chosen:
+            yield Case(f"the large files of {kind}", None, (OURS, peer))
+        for entry in chosen:
+            if math.isinf(entry.missing_bound):
+                yield Case(entry.name, partial(build, entry), (OURS, peer), _known(entry))
 
 
 def targets(data: Path, scale: float) -> Iterator[Case]:
     for name, count in {"lands3": 100_000, "20term": 1000, "ssn": 1000, "storm": 1000}.items():
         path = data / "smps" / name
-        read = partial(vb.read_smps, path, scenarios=_scaled(count, scale))
+        read = partial(vb.read_smps, path, scenarios=scaled(count, scale))
         yield Case(name, read if path.is_dir() else None, (OURS, *LP_PEERS))
     solvers = (OURS, *SDP_PEERS)
-    yield Case("dense_ssdp", partial(problems.dense_ssdp, _scaled(10_000, scale)), solvers)
-    yield Case("truss", partial(problems.truss, _scaled(5000, scale)), solvers)
-    count = _scaled(100_000, scale)
+    yield Case("dense_ssdp", partial(problems.dense_ssdp, scaled(10_000, scale)), solvers)
+    yield Case("truss", partial(problems.truss, scaled(5000, scale)), solvers)
+    count = scaled(100_000, scale)
     known = Known("optimal", problems.newsvendor_optimum(count)[0])
     yield Case("newsvendor", partial(problems.newsvendor, count), solvers, known)
 
 
 def off_path(data: Path, scale: float) -> Iterator[Case]:
     solvers = (OURS, "clarabel")
-    order, size = _scaled(60, scale**0.25), _scaled(2000, scale)
+    order, size = scaled(60, scale**0.25), scaled(2000, scale)
     yield Case("large_lmi", partial(problems.large_lmi, order=order), solvers)
     for name, dense in {"large_first_stage": False, "large_dense_first_stage": True}.items():
         yield Case(name, partial(problems.large_first_stage, size=size, dense=dense), solvers)
@@ -74,11 +113,18 @@ def _known(entry: Entry) -> Known:
 
 
 def barriers(data: Path, scale: float) -> Iterator[Case]:
-    for case in targets(data, scale):
+    for case in (*application_cases(data, scale), *targets(data, scale)):
         yield case._replace(solvers=tuple(BARRIERS))
     for kind, rows in [("copies", 1000), ("copies", 4000), ("ball", 4000), ("minimax", 4000)]:
-        build = partial(problems.redundant_rows, _scaled(64, scale), rows, kind=kind)
+        build = partial(problems.redundant_rows, scaled(64, scale), rows, kind=kind)
         yield Case(f"{kind}_{rows}", build, tuple(BARRIERS))
 
 
-SUITES = {"targets": targets, "off-path": off_path, "barriers": barriers}
+SUITES = {
+    "applications": application_cases,
+    "targets": targets,
+    "cvar": cvar,
+    "large": large,
+    "off-path": off_path,
+    "barriers": barriers,
+}

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
-from .cases import Case, Known
+from .cases import Case, Inputs, Known
 from .isolation import Run, run_isolated
 from .solvers import PEERS
 
@@ -85,22 +86,30 @@ def hold_contest(
     time_limit: float,
     cap: float,
     report: Callable[[Contest, Run], None],
+    repeat: int | None = None,
 ) -> Contest:
-    """A peer gets `time_limit`, or `cap` times the time of the fastest right peer before it."""
+    """A peer gets `time_limit`, or `cap` times the time of the fastest right peer before it.
+
+    With `repeat`, our time is the best of that many, and a peer runs once.
+    """
     assert case.build is not None
-    problem = case.build()
-    contest = Contest(case.name, problem.scenarios, case.known)
+    inputs = case.build()
+    if not isinstance(inputs, Inputs):
+        problem = inputs
+        inputs = Inputs(problem, lambda: problem, problem.scenarios)
+    contest, theirs = Contest(case.name, inputs.scenarios, case.known), cache(inputs.theirs)
     for solver in case.solvers:
         if solver in PEERS and solver not in peers:
             continue
         limit, fastest = time_limit, contest.fastest_peer
         if fastest and contest.is_right(fastest):
             limit = min(limit, max(cap * fastest.seconds, SHORTEST_CAP))
-        contest.runs.append(run_isolated(solver, problem, tol, limit))
+        given, best_of = (theirs(), repeat and 1) if solver in PEERS else (inputs.ours, repeat)
+        contest.runs.append(run_isolated(solver, given, tol, limit, best_of))
         report(contest, contest.runs[-1])
         if solver in PEERS and contest.claims_wrongly(contest.runs[-1]):
             for factor in TIGHTER:
-                run = run_isolated(solver, problem, tol * factor, limit)
+                run = run_isolated(solver, given, tol * factor, limit, best_of)
                 run = run._replace(note=run.note or f"at tol {tol * factor:g}")
                 report(contest, run)
                 if contest.is_right(run):

@@ -7,8 +7,10 @@ from typing import Any
 import scipy.sparse as sp
 
 import vbdecomp as vb
-from tests.support.extensive import Answer, Clock, ExtensiveForm, extensive_form
+from tests.support.extensive import Answer, Clock, ExtensiveForm
 from vbdecomp._base.arrays import Array
+
+from .forms import form_of
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 STATUS = {"kOptimal": "optimal", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}
@@ -58,14 +60,18 @@ def run(model: Any) -> str:
 
 
 def highs_solve(
-    problem: vb.Problem, tol: float = 1e-8, clock: Clock = time.perf_counter, *, solver: str
+    problem: vb.Problem | ExtensiveForm,
+    tol: float = 1e-8,
+    clock: Clock = time.perf_counter,
+    *,
+    solver: str,
 ) -> Answer:
     """Solve the extensive form with "simplex", "ipx" or "hipo".
 
     Crossover is off, as we return no vertex either. At the default `tol`, the tolerances are
     HiGHS's own defaults.
     """
-    form = extensive_form(problem)
+    form = form_of(problem)
     feasibility = max(10 * tol, 1e-10)
     model = form_model(
         form,

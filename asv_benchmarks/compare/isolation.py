@@ -8,8 +8,6 @@ import time
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
-import vbdecomp as vb
-
 from .solvers import PEERS, SOLVERS
 
 # For what is not timed: starting up, building the model, compiling, and reading the solution.
@@ -17,6 +15,8 @@ PREPARATION_LIMIT = 600.0
 # A solver is run up to three times, while it has used under three seconds. The median counts.
 REPEATS, REPEAT_SECONDS = 3, 3.0
 GRACE = 0.25
+# Our untimed first solve stops after this many seconds, which leave out compiling.
+WARM_UP = 3.0
 
 
 class Run(NamedTuple):
@@ -30,8 +30,13 @@ class Run(NamedTuple):
     note: str = ""
 
 
-def run_isolated(solver: str, problem: vb.Problem, tol: float, limit: float) -> Run:
-    context = multiprocessing.get_context("spawn")
+def run_isolated(
+    solver: str, problem: Any, tol: float, limit: float, best_of: int | None = None
+) -> Run:
+    """The fastest of `best_of` runs, or by default the median of a few."""
+    # The server imports the libraries once, and never solves, so it is safe to fork.
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__])
     ours, theirs = context.Pipe()
     process = context.Process(target=_work, args=(theirs, solver, tol), daemon=True)
     process.start()
@@ -39,7 +44,7 @@ def run_isolated(solver: str, problem: vb.Problem, tol: float, limit: float) -> 
     runs: list[Run] = []
     try:
         ours.send(problem)
-        while len(runs) < REPEATS and sum(run.seconds for run in runs) < REPEAT_SECONDS:
+        while _needs_more(runs, best_of):
             runs.append(_one_run(ours, solver, limit))
             if runs[-1].status in ("time_limit", "error"):
                 return runs[0]
@@ -50,7 +55,13 @@ def run_isolated(solver: str, problem: vb.Problem, tol: float, limit: float) -> 
         process.kill()
         process.join()
         ours.close()
-    return sorted(runs, key=lambda run: run.seconds)[(len(runs) - 1) // 2]
+    return sorted(runs, key=lambda run: run.seconds)[0 if best_of else (len(runs) - 1) // 2]
+
+
+def _needs_more(runs: list[Run], best_of: int | None) -> bool:
+    if best_of:
+        return len(runs) < best_of
+    return len(runs) < REPEATS and sum(run.seconds for run in runs) < REPEAT_SECONDS
 
 
 def _one_run(connection: Connection, solver: str, limit: float) -> Run:
@@ -76,7 +87,8 @@ def _work(connection: Any, solver: str, tol: float) -> None:
     problem = connection.recv()
     try:
         if solver not in PEERS:
-            SOLVERS[solver](problem, tol, time.perf_counter)  # Compiles, or loads machine code.
+            # Compiles, or loads machine code.
+            SOLVERS[solver](problem, tol, time.perf_counter, time_limit=WARM_UP)
         while connection.recv():
             answer = SOLVERS[solver](problem, tol, clock)
             run = Run(solver, answer.status, answer.seconds, answer.objective, answer.iterations)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 from vbdecomp._cli.output import json_text
@@ -13,9 +14,9 @@ from vbdecomp._cli.output import json_text
 from .contest import Contest
 from .highs import CORES
 from .isolation import Run
-from .solvers import PEERS, SOLVERS, title
+from .solvers import BARRIERS, PEERS, SOLVERS, title
 
-PACKAGES = ("vbdecomp", "numba", "numpy", "clarabel", "scs", "highspy")
+PACKAGES = ("vbdecomp", "numba", "numpy", "clarabel", "scs", "highspy", "piqp", "cvxpy")
 
 
 def machine() -> dict[str, Any]:
@@ -68,6 +69,41 @@ def _objective(contest: Contest) -> str:
     return f"{contest.reference.objective:.8g}{'' if contest.confirmed else ' (unconfirmed)'}"
 
 
+def mean_speedup(contests: Sequence[Contest]) -> float:
+    """The geometric mean, over the problems that have a speed-up."""
+    ratios = [contest.speedup for contest in contests if not math.isnan(contest.speedup)]
+    return geometric_mean(ratios) if ratios else math.nan
+
+
+def _over_best(contest: Contest) -> dict[str, float]:
+    """Each barrier's time over the best's; empty if one fails, other than by its limit."""
+    runs = [run for run in contest.runs if run.solver in BARRIERS]
+    right = [run.seconds for run in runs if contest.is_right(run)]
+    if not right or not all(contest.is_right(run) or run.status == "time_limit" for run in runs):
+        return {}
+    return {run.solver: run.seconds / min(right) for run in runs}
+
+
+def barrier_means(contests: Sequence[Contest]) -> dict[str, float]:
+    rows = [row for row in map(_over_best, contests) if row]
+    return {name: geometric_mean(row[name] for row in rows) for name in BARRIERS if rows}
+
+
+def _summary(contests: Sequence[Contest]) -> str:
+    if means := barrier_means(contests):
+        what = "each barrier's time over the best's"
+        figures = ", ".join(f"{name} {mean:.2f}" for name, mean in means.items())
+        left_out = [contest.name for contest in contests if not _over_best(contest)]
+    elif not math.isnan(mean := mean_speedup(contests)):
+        bound = "> " * any(_speedup(contest).startswith(">") for contest in contests)
+        what, figures = "the speed-ups", f"{bound}{_rounded(mean)}x"
+        left_out = [contest.name for contest in contests if math.isnan(contest.speedup)]
+    else:
+        return ""
+    without = f", without {', '.join(left_out)}" if left_out else ""
+    return f"Geometric mean of {what}{without}: {figures}.\n\n"
+
+
 def markdown(contests: Sequence[Contest], command: str) -> str:
     from tabulate import tabulate
 
@@ -78,6 +114,7 @@ def markdown(contests: Sequence[Contest], command: str) -> str:
         cells = {run.solver: cell(contest, run, not with_peers) for run in contest.runs}
         rows.append(
             {"Problem": contest.name, "K": f"{contest.scenarios:,}" if contest.scenarios else ""}
+            | ({"Steps": str(contest.runs[0].iterations or "")} if with_peers else {})
             | {title(solver): cells.get(solver, "") for solver in solvers}
             | ({"Speed-up": _speedup(contest)} if with_peers else {})
             | {"Objective": _objective(contest)}
@@ -92,7 +129,8 @@ def markdown(contests: Sequence[Contest], command: str) -> str:
     setup = machine()
     versions = ", ".join(f"{name} {number}" for name, number in setup["versions"].items())
     return (
-        f"{table}\n\n{legend} `>` marks a solver that was stopped at that time.\n"
+        f"{table}\n\n{_summary(contests)}"
+        f"{legend} `>` marks a solver that was stopped at that time.\n"
         f"`{command}` on {setup['cores']} cores of {setup['processor']}; {versions}.\n"
     )
 
@@ -112,7 +150,10 @@ def as_json(contests: Sequence[Contest], command: str) -> str:
         }
         for contest in contests
     ]
-    return json_text({"command": command, "machine": machine(), "problems": problems}) + "\n"
+    means = {"mean_speedup": mean_speedup(contests), "barrier_means": barrier_means(contests)}
+    return (
+        json_text({"command": command, "machine": machine(), "problems": problems} | means) + "\n"
+    )
 
 
 def plot(contests: Sequence[Contest], path: Path) -> None:

@@ -3,21 +3,29 @@
 import time
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 import vbdecomp as vb
 from tests.support.extensive import Answer, Clock, clarabel_solve, extensive_form
 
+from ..applications import Compiled
 from .highs import highs_solve
 from .lshaped import lshaped_solve
+from .piqp import piqp_solve
+from .sdpa import sdpa_solve
 
-Solver = Callable[[vb.Problem, float, Clock], Answer]
+Solver = Callable[[Any, float, Clock], Answer]
+DEFAULT_TOL = 1e-8
 SCS_STATUS = {1: "optimal", 2: "inaccurate", -1: "unbounded", -2: "infeasible"}
 
 
-def our_solve(problem: vb.Problem, tol: float, clock: Clock, **options: str) -> Answer:
+def our_solve(problem: vb.Problem | Compiled, tol: float, clock: Clock, **options: Any) -> Answer:
     """The seconds cover all of `solve`, with its scaling, analysis and checks."""
+    if isinstance(problem, Compiled):
+        # Even the default, when it is given, changes how a small CVXPY model is solved.
+        return problem.solve(clock, **options, **({} if tol == DEFAULT_TOL else {"tol": tol}))
     start = clock()
     result = vb.solve(problem, tol=tol, **options)
     seconds = time.perf_counter() - start
@@ -67,6 +75,8 @@ PEERS: dict[str, Solver] = {
     "ipx": partial(highs_solve, solver="ipx"),
     "simplex": partial(highs_solve, solver="simplex"),
     "scs": scs_solve,
+    "piqp": piqp_solve,
+    "sdpa": sdpa_solve,
 }
 SOLVERS: dict[str, Solver] = {OURS: our_solve} | BARRIERS | PEERS
 TITLES = {
@@ -76,6 +86,8 @@ TITLES = {
     "ipx": "HiGHS IPX",
     "simplex": "HiGHS simplex",
     "scs": "SCS",
+    "piqp": "PIQP",
+    "sdpa": "SDPA",
 }
 
 

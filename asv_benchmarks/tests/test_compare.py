@@ -7,14 +7,14 @@ import multiprocessing
 import pytest
 
 from asv_benchmarks.compare import contest as contests
-from asv_benchmarks.compare import report
+from asv_benchmarks.compare import isolation, report
 from asv_benchmarks.compare.__main__ import main
 from asv_benchmarks.compare.cases import SUITES, Case, Known
 from asv_benchmarks.compare.contest import Contest
 from asv_benchmarks.compare.isolation import Run, run_isolated
 from tests.support import problems
 
-for package in ("highspy", "scs", "tabulate", "matplotlib"):
+for package in ("highspy", "scs", "piqp", "pypower", "tabulate", "matplotlib"):
     pytest.importorskip(package, reason="needs the bench extra")
 
 OURS = Run("vbdecomp", "optimal", 1.0, 100.0)
@@ -23,7 +23,7 @@ OURS = Run("vbdecomp", "optimal", 1.0, 100.0)
 def table(*runs, known=None):
     contest = Contest("case", 3, known, list(runs))
     row = report.markdown([contest], "command").splitlines()[2]
-    return contest.passed, [cell.strip() for cell in row.split("|")[3:-1]]
+    return contest.passed, [cell.strip() for cell in row.split("|")[4:-1]]
 
 
 def test_a_fast_wrong_peer_does_not_set_the_ratio():
@@ -54,7 +54,7 @@ def test_only_a_right_peer_caps_the_later_ones(monkeypatch):
     }
     limits = []
 
-    def run(solver, problem, tol, limit):
+    def run(solver, problem, tol, limit, best_of):
         limits.append(limit)
         return Run(solver, "optimal", *answers[solver])
 
@@ -65,7 +65,7 @@ def test_only_a_right_peer_caps_the_later_ones(monkeypatch):
 
 
 def test_a_peer_that_stops_too_early_runs_again_with_a_tighter_tolerance(monkeypatch):
-    def run(solver, problem, tol, limit):
+    def run(solver, problem, tol, limit, best_of):
         seconds, objective = (5, 100.1) if tol == 1e-8 else (6, 100)
         return OURS if solver == "vbdecomp" else Run(solver, "optimal", seconds, objective)
 
@@ -87,7 +87,7 @@ def test_a_peer_that_raises_is_reported():
     assert (run.status, "LMI" in run.note) == ("error", True)
 
 
-@pytest.mark.parametrize("suite", SUITES)
+@pytest.mark.parametrize("suite", ["targets", "off-path"])
 def test_every_suite_builds_without_the_public_data(suite, tmp_path):
     cases = list(SUITES[suite](tmp_path, 0.002))
     assert any(case.build is None for case in cases)
@@ -95,7 +95,7 @@ def test_every_suite_builds_without_the_public_data(suite, tmp_path):
 
 
 def test_the_command_writes_its_table_record_and_plot(tmp_path, capsys):
-    choice = ["--problems", "ssn", "truss", "--peers", "clarabel", "--scale", "0.002"]
+    choice = ["targets", "--problems", "ssn", "truss", "--peers", "clarabel", "--scale", "0.002"]
     assert main([*choice, "--data", str(tmp_path), "--output", str(tmp_path)]) == 0
     out, err = capsys.readouterr()
     assert "ssn: skipped" in err
@@ -105,3 +105,43 @@ def test_the_command_writes_its_table_record_and_plot(tmp_path, capsys):
     assert (truss["scenarios"], truss["confirmed"], peer["solver"]) == (10, True, "clarabel")
     assert truss["speedup"] == peer["seconds"] / ours["seconds"]
     assert (tmp_path / "targets.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_default_suite_is_the_applications(tmp_path, capsys):
+    choice = ["--problems", "downside", "--scale", "0.002", "--repeat", "2", "--peers", "piqp"]
+    assert main([*choice, "--output", str(tmp_path)]) == 0
+    record = json.loads((tmp_path / "applications.json").read_text())
+    (case,) = record["problems"]
+    assert (case["scenarios"], case["confirmed"]) == (20, True)
+    assert record["mean_speedup"] == pytest.approx(case["speedup"])
+
+
+def test_the_large_suite_skips_what_is_absent(tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(SystemExit, match="2"):
+        main(["large", "--data", str(tmp_path), "--output", str(tmp_path)])
+    err = capsys.readouterr().err
+    assert "SDPA: skipped" in err
+    assert "netlib: skipped" in err
+
+
+def test_repeats_give_the_best_time(monkeypatch):
+    seconds = iter([5.0, 4.0, 2.0, 3.0, 1.0])
+    monkeypatch.setattr(isolation, "_one_run", lambda *_: Run("scs", "optimal", next(seconds)))
+    assert run_isolated("scs", None, 1e-8, 10, best_of=4).seconds == 2
+
+
+def test_the_mean_speedup_names_the_problems_that_it_leaves_out():
+    peers = {"a": (2.0, 100.0), "b": (8.0, 100.0), "c": (1.0, 99.0)}
+    held = [Contest(n, 1, None, [OURS, Run("piqp", "optimal", *run)]) for n, run in peers.items()]
+    assert "speed-ups, without c: 4.00x." in report.markdown(held, "command")
+
+
+def test_each_barrier_is_measured_against_the_best_on_each_problem():
+    def held(*seconds, last=1.0):
+        names, values = ("hybrid", "volumetric", "logarithmic"), (1.0, 1.0, last)
+        runs = map(Run, names, ["optimal"] * 3, seconds, values)
+        return Contest(str(last), 1, None, list(runs))
+
+    text = report.markdown([held(1, 2, 4), held(8, 16, 2), held(5, 9, 1, last=2.0)], "command")
+    assert "without 2.0: hybrid 2.00, volumetric 4.00, logarithmic 2.00." in text

@@ -254,3 +254,13 @@ def max_cut(nodes: int = 100, seed: int = 0) -> vb.Problem:
     laplacian = np.diag(adjacent.sum(axis=0)) - adjacent
     diagonal = [sp.coo_array(([1.0], ([i], [i])), (nodes, nodes)) for i in range(nodes)]
     return vb.Problem(vb.Stage(np.ones(nodes), [vb.LMI(diagonal, -laplacian / 4)]))
+
+
+def primal_ssdp(K: int, order: int, rows: int = 20, seed: int = 0) -> vb.Problem:
+    """The paper's primal form, with dense data, a definite feasible point and definite costs."""
+    rng = np.random.default_rng(seed)
+    A, T, W = _symmetric(rng, 3, rows, order)
+    b, d = np.trace(A, axis1=1, axis2=2), np.trace(T + W, axis1=1, axis2=2)
+    shifts = np.einsum("jab,kab->kj", W, _definite(rng, K, order))
+    C, D = _definite(rng, order), _definite(rng, K, order)
+    return vb.ssdp_primal(C, A, b, D, T, W, d + shifts)

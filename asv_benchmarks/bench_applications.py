@@ -1,0 +1,44 @@
+"""CVXPY models of the kinds that people write: finding the scenarios and solving, warm."""
+
+from .applications import CVAR_SCENARIOS, Application, applications, portfolio
+
+
+class _Model:
+    """A subclass gives `params`, and `case`, which turns them into an `Application`."""
+
+    number, repeat, rounds, warmup_time, timeout = 1, (1, 5, 10.0), 1, 0, 600
+
+    def setup(self, param):
+        # asv calls this before every repeat, and CVXPY's compilation is slow.
+        if getattr(self, "param", None) == param:
+            return
+        self.compiled = self.case(param).compile()
+        # Loads the machine code, and keeps a failed solve from being recorded as a fast one.
+        answer = self.compiled.solve()
+        if answer.status != "optimal":
+            raise RuntimeError(answer.status)
+        self.param, self.iterations = param, answer.iterations
+
+    def time_solve(self, param):
+        self.compiled.solve()
+
+    def track_iterations(self, param):
+        return self.iterations
+
+    track_iterations.unit = "iterations"
+
+
+class Applications(_Model):
+    params, param_names = (list(applications()),), ("model",)
+
+    def case(self, name):
+        return applications()[name]
+
+
+class Cvar(_Model):
+    """The goal is at most 35 iterations at every K."""
+
+    params, param_names = (CVAR_SCENARIOS,), ("K",)
+
+    def case(self, scenarios):
+        return Application(portfolio(100, "cvar"), scenarios)
