@@ -18,6 +18,8 @@ LEAST_LINKS, MOST_LINKS_LEFT = 32, 0.6
 # an unlikely scenario still constrains the first stage.
 LEAST_SCENARIO_WEIGHT = 1e-2
 
+FIRST_STAGE_POWER = 0.5
+
 # --- Scaling
 
 # The weights in the fit, beside 1 for a coefficient. A side that holds at the origin may be a

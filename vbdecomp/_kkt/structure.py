@@ -41,6 +41,7 @@ class Structure:
 
     Of the pairs that elimination leaves, `is_summed` marks the Schur complement over the links, at
     the first stage's `schur_pairs`, and `is_delayed` those that each scenario hands over.
+    The barrier is multiplied by `share`.
     """
 
     def __init__(
@@ -50,11 +51,12 @@ class Structure:
         precision: Precision,
         may_delay: bool = False,
         inflow: Inflow | None = None,
+        share: float = 1.0,
     ) -> None:
         self.cones, self.inflow = cones_of(form), inflow or NO_INFLOW
         self.identity = np.concatenate([np.zeros(0), *(c.shape.identity() for c in self.cones)])
         self._signs = np.concatenate([np.ones(form.width), *(c.node_signs for c in self.cones)])
-        self._choose_mixture(barrier, form.size - form.equations)
+        self._choose_mixture(barrier, form.size - form.equations, share)
         pattern = self._pattern(form, self.inflow)
         # LAPACK has only doubles.
         leaves_tail = inflow is not None and precision is DOUBLE
@@ -78,10 +80,10 @@ class Structure:
         solve = 6 * plan.factor_size + 12 * form.height + 2 * len(form.rows)
         self.costs = form.scenarios * np.array([plan.flops + solve / 2, solve])
 
-    def _choose_mixture(self, barrier: Barrier, free: int) -> None:
+    def _choose_mixture(self, barrier: Barrier, free: int, share: float) -> None:
         order = max(int(self.identity.sum()), 1)
         directions = max(1, min(free, order))
-        volumetric, logarithmic = barrier._checked_mixture(directions, order)
+        volumetric, logarithmic = share * np.array(barrier._checked_mixture(directions, order))
         self.mean_weight = volumetric * directions / order + logarithmic
         logarithmic = max(logarithmic, tuning.LEAST_BARRIER_WEIGHT * self.mean_weight)
         self.mixture = np.array([volumetric, logarithmic], float)

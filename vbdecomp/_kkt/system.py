@@ -69,7 +69,9 @@ class NewtonSystem:
         used = _union(_distinct(keys), size * size, seam)
         pairs = np.column_stack(np.divmod(used, max(size, 1)))
         inflow = self._hand_over(groups, pairs, forms[0])
-        first = Structure(forms[0], barrier, precision, inflow=inflow)
+        count = seam.sum(np.array([sum(form.scenarios for form in forms[1:])], float))[0]
+        share = max(count, 1) ** -tuning.FIRST_STAGE_POWER
+        first = Structure(forms[0], barrier, precision, inflow=inflow, share=share)
 
         paces = [cone.pace for item in (first, *(s for _, s in groups)) for cone in item.cones]
         self.pace = Pace(*-seam.max(-np.min([Pace(), *paces], axis=0)))

@@ -65,7 +65,9 @@ class LaneBlock(ScenarioBlock):
         self._solution = tiling.stored(structure.analysis.size)
         self._residual = tiling.scratch(form.height)
         self._is_weighted = bool(structure.mixture[0])
-        self._weights = tiling.stored(form.height) if self._is_weighted else self._identity
+        self._weights = tiling.shared(structure.mean_weight * structure.identity)
+        if self._is_weighted:
+            self._weights = tiling.stored(form.height)
         # Scratch is safe from other tiles only if there are none.
         self._factor = tiling.stored(structure.analysis.factor_size) if tiling.tiles > 1 else None
         self._outgoing = Layout.of(len(form.links), len(structure.schur_pairs))
