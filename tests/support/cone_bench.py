@@ -32,7 +32,7 @@ class ConeBench:
         A[:, form.rows, form.columns] = values
         self.A = A[:, self._rows]
         self._values = self._stored(values) if form.values.is_random else form.values.factor
-        self.cone.load(self.tiling, self._values)
+        self.cone.load(form, self.tiling, self._values)
         self._kept = self.A[:, : self.cone.kept_rows]
         self._own_nodes = self.cone.node + np.arange(len(self.cone.node_signs))
         self._nodes = self.cone.node + len(self._own_nodes)

@@ -18,6 +18,8 @@ LEAST_LINKS, MOST_LINKS_LEFT = 32, 0.6
 # an unlikely scenario still constrains the first stage.
 LEAST_SCENARIO_WEIGHT = 1e-2
 
+# The first stage's barrier is divided by K to this power. Undivided, one of its bounds holds as
+# much of the gap as all K copies of a row, and steps grow with K. At one, they do so on other LPs.
 FIRST_STAGE_POWER = 0.5
 
 # --- Scaling
@@ -71,6 +73,30 @@ SCHUR_ENTRY_COST = 20.0
 LEAST_PARALLEL_WORK = 5_000
 # Chunks of tiles keep their own sums over the links; this bounds the memory for them.
 MOST_TOTALS = 2**22
+
+# --- Large scenarios. Costs are in multiplications of one vector of lanes.
+
+# Below this cost of a step in one scenario, a second form of the kernels is not worth compiling.
+LEAST_LARGE_COST = 2.5e6
+# So few scenarios would leave most lanes and cores idle.
+FEW_SCENARIOS = 8
+# With more multiplications than this for each entry of the factor, BLAS beats the lanes.
+DENSE_FACTOR = 150.0
+# A multiplication in BLAS, and moving an entry to it.
+BLAS_COST, BLAS_ENTRY_COST = 0.12, 30.0
+# LMIs go to LAPACK from this order where scenarios are few, and from the second in any case.
+LARGE_ORDER, VERY_LARGE_ORDER = 48, 100
+# Products of LMIs are cut into an even number of parts up to this wide, which threads share from
+# the second order on.
+WIDEST_PART, LEAST_SHARED_ORDER = 200, 80
+# A matrix variable is eliminated from this order, if it has this many rows for each of its entries.
+LEAST_ELIMINATED_ORDER, MOST_ROWS_PER_ENTRY = 5, 0.8
+# SYRK is considered from this many links. Beside its multiplications, each entry costs this.
+LEAST_OUTER_LINKS, OUTER_ENTRY_COST = 24, 2.0
+# Analysing one node, as far as the few refreshes of the weights repay it.
+ANALYSIS_COST = 2000.0
+# With more multiplications than this for each entry of a large factor, the weights stay even.
+DEAREST_INVERSE = 40.0
 
 # --- The start
 

@@ -75,6 +75,11 @@ class Frame(NamedTuple):
     turns: Buffer
     duals: Buffer
 
+    def moved(self, entries: Any, pivots: Any) -> "Frame":
+        """From so many entries and pivots further on."""
+        by_entry = {name: getattr(self, name) + entries for name in self._fields[-7:]}
+        return self._replace(pivots=self.pivots + pivots, **by_entry)
+
 
 class Cone(ABC):
     """The rows first : first + size, with the central path Zbar = mu Omega.
@@ -91,6 +96,10 @@ class Cone(ABC):
     pivot_floor = 1e-10
 
     kept_rows, node_signs = 0, np.zeros(0)
+    # Variables that it eliminates itself, so that the Newton matrix has none of their entries.
+    eliminated = np.zeros(0, np.intp)
+    # Whether it needs a tile for each scenario, and BLAS.
+    is_large = False
 
     def __init__(
         self, form: ConicForm, span: Span, entries: Indices, notes: Any, node: int
@@ -98,6 +107,11 @@ class Cone(ABC):
         self.shape, self.first, self.size = span.shape, span.first, span.shape.size
         self.node, self._notes = node, notes
         self._analyse(form, entries)
+
+    @property
+    def pivots(self) -> int:
+        """How many of a `Frame`'s are the cone's."""
+        return self.shape.order
 
     def _here(self, *buffers: Buffer) -> list[Buffer]:
         return [buffer + self.first for buffer in buffers]
@@ -122,8 +136,8 @@ class Cone(ABC):
 
     # The adaptive rule's primal-dual linearisation
 
-    def load(self, tiling: Tiling, values: Buffer | Array) -> None:
-        """Take the values of A, before any of the oracles below."""
+    def load(self, form: ConicForm, tiling: Tiling, values: Buffer | Array) -> None:
+        """Take the values of the form's A, before any of the oracles below."""
         self._tiling, self._values = tiling, values
 
     @abstractmethod

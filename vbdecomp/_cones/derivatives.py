@@ -1,7 +1,5 @@
 """A barrier's exact value, gradient, Hessian and dual point, for a batch of scenarios."""
 
-from typing import Any
-
 import numpy as np
 
 from .._base.arrays import Array, Mask
@@ -18,7 +16,6 @@ from .inequalities import Inequalities
 DEPENDENT = 1e-12
 # A pass of fewer multiplications than about this is over before a second thread wakes.
 WORTH_THREADS = 1e6
-BY_ENTRY = ("slack", "factor", "weight", "rows", "images", "turns", "duals")
 
 
 class ExactOracle:
@@ -48,7 +45,7 @@ class ExactOracle:
             self.mixture,
             overlaps=tiling.scratch(max(count, 1) * units**2),
             work=tiling.scratch(4 * max(map(len, entries), default=0)),
-            pivots=tiling.stored(sum(cone.shape.order for cone in batch.cones)),
+            pivots=tiling.stored(sum(cone.pivots for cone in batch.cones)),
             slack=tiling.scratch(length),
             factor=tiling.stored(length),
             weight=tiling.stored(length),
@@ -60,9 +57,8 @@ class ExactOracle:
         frame.pivots.array[:] = 1.0  # Those that no cone writes add nothing to the barrier.
         self._cones, pivot, entry = [], 0, 0
         for cone, rows in zip(batch.cones, entries, strict=True):
-            moved: dict[str, Any] = {name: getattr(frame, name) + entry for name in BY_ENTRY}
-            self._cones.append((cone, frame._replace(pivots=frame.pivots + pivot, **moved)))
-            pivot, entry = pivot + cone.shape.order, entry + len(rows)
+            self._cones.append((cone, frame.moved(entry, pivot)))
+            pivot, entry = pivot + cone.pivots, entry + len(rows)
 
     @property
     def parameter(self) -> float:

@@ -25,7 +25,8 @@ class DiagonalCone(SemidefiniteCone):
     _exact = exact_diagonal
 
     def _analyse(self, form: ConicForm, entries: Indices) -> None:
-        self._order, self.kept_rows = self.size, form.first_bound - self.first
+        self._order, self._count = self.size, 1
+        self.kept_rows = form.first_bound - self.first
         self.node_signs = -np.ones(self.kept_rows)
         bounds = entries[form.rows[entries] >= form.first_bound]
         self._entries = bounds[np.argsort(form.rows[bounds])].astype(np.int32)
@@ -34,6 +35,9 @@ class DiagonalCone(SemidefiniteCone):
 
     def couplings(self) -> Indices:
         return np.zeros((0, 2), np.intp)
+
+    def diagonal_nodes(self) -> Indices:
+        return self._nodes
 
     def rows_in_full(self) -> Indices:
         return self.first + np.arange(self.size)

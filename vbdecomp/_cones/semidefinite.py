@@ -1,4 +1,4 @@
-"""The semidefinite cone: one linear matrix inequality."""
+"""The semidefinite cone: linear matrix inequalities of one order, with a call for each."""
 
 from types import ModuleType
 from typing import Any
@@ -12,11 +12,12 @@ from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer
 from .._model.symmetric import unpack
+from .coefficients import Coefficients
 from .cone import Cone, Frame, Pace, Target, Variables
 
 
 class SemidefiniteCone(Cone):
-    """`_kernels.semidefinite` describes the tables that `_analyse` makes."""
+    """`sign` multiplies all that the cone adds to the Newton system."""
 
     pace = Pace(
         short_fraction=0.7,
@@ -28,54 +29,59 @@ class SemidefiniteCone(Cone):
     )
     pivot_floor = 1e-14
     _exact: ModuleType = exact_semidefinite
+    sign = 1
 
     def _analyse(self, form: ConicForm, entries: Indices) -> None:
-        self._order = order = self.shape.order
-        slots = form.rows[entries] - self.first
-        self._nodes, opening, variable, counts = np.unique(
-            form.columns[entries], return_index=True, return_inverse=True, return_counts=True
-        )
-        keys = [variable * order + index[slots] for index in np.tril_indices(order)]
-        used = np.flatnonzero(np.bincount(np.concatenate(keys)))
-        sizes = np.bincount(used // order, minlength=len(self._nodes))
-        starts = np.cumsum(sizes) - sizes
-        within = [np.searchsorted(used, key) - starts[variable] for key in keys]
-        self._notes[entries] = np.column_stack([slots, *within])
-        columns = self._nodes, entries[opening], entries[opening] + counts, starts, sizes
-        self._columns = np.column_stack(columns).astype(np.int32)
-        self._supports = (used % order).astype(np.int32)
+        self._width = form.width
+        self.tabulate(entries, form.rows[entries] - self.first, form.columns[entries], self._notes)
+
+    def tabulate(self, entries: Indices, rows: Indices, nodes: Indices, notes: Any) -> None:
+        sizes = self._order, self._count = self.shape.order, len(self.shape.orders)
+        self._table = Coefficients(*sizes, entries, rows, nodes, notes, self.is_large)
+
+    @property
+    def pivots(self) -> int:
+        return self._order * self._count
 
     def couplings(self) -> Indices:
-        return self._nodes[np.column_stack(np.tril_indices(len(self._nodes), -1))]
+        pairs = self._table.pairs()
+        return pairs[pairs[:, 0] != pairs[:, 1]]
 
     def diagonal_nodes(self) -> Indices:
-        return self._nodes
+        return self._table.nodes
+
+    def _each(self, stride: int) -> Any:
+        """The offset of each LMI, if they lie `stride` apart."""
+        return stride * np.arange(self._count) if self._count > 1 else 0
+
+    def _here(self, *buffers: Buffer) -> list[Buffer]:
+        return [buffer + (self.first + self._each(self.size // self._count)) for buffer in buffers]
 
     def rows_in_full(self) -> Indices:
-        return unpack(self.first + np.arange(self.size, dtype=float)).ravel().astype(np.intp)
+        rows = self.first + np.arange(self.size, dtype=float).reshape(self._count, -1)
+        return unpack(rows).ravel().astype(np.intp)
 
     @property
     def _work(self) -> Buffer:
         return self._tiling.scratch(semidefinite.WORK_MATRICES * self._order**2, "matrices")
 
-    def _coefficients(self, count: int | None = None) -> tuple[Any, ...]:
-        count = len(self._nodes) if count is None else count
-        return self._order, count, self._columns, self._notes, self._values
+    def _coefficients(self, counts: Indices | None = None) -> tuple[Any, ...]:
+        return self._order, *self._table.tables(counts), self._values
 
     def _in_matrix(self, system: Factorisation) -> tuple[Any, ...]:
         """The coefficients of the variables that `system` has, and where their pairs are in it."""
-        count = int(np.searchsorted(self._nodes, system.analysis.variables))
-        targets = system.analysis.locate(*(self._nodes[side] for side in np.tril_indices(count)))
-        return *self._coefficients(count), self._supports, targets
+        absent = range(system.analysis.variables, self._width)
+        counts, targets = self._table.in_matrix(system.analysis, absent)
+        return *self._coefficients(counts), self._table.supports, targets
 
     def assemble(self, system: Factorisation, s: Buffer, z: Buffer) -> list[Step]:
         where, (s, z) = self._in_matrix(system), self._here(s, z)
-        return [semidefinite.assemble(*where, s, z, system.matrix, self._work)]
+        return [semidefinite.assemble(*where, self.sign, s, z, system.matrix, self._work)]
 
     def right_side(
         self, target: Target, point: Variables, old: Variables, new: Variables, right: Buffer
     ) -> list[Step]:
-        goal = target.kind, target.goal, target.weights + self.first, target.has_residual
+        goal = self.sign, target.kind, target.goal, *self._here(target.weights), target.has_residual
         rows = self._here(target.residual, point.s, point.z, old.s, old.z, new.s, new.z)
         return [semidefinite.right_side(*self._coefficients(), *goal, *rows, right, self._work)]
 
@@ -101,20 +107,27 @@ class SemidefiniteCone(Cone):
         where, (s, weights) = self._in_matrix(system), self._here(point.s, weights)
         return [semidefinite.weigh(*where, mu, mixture, s, system.matrix, weights, self._work)]
 
+    def _in_frame(self, frame: Frame) -> Frame:
+        return frame.moved(self._each(self._order**2), self._each(self._order))
+
     def scale(self, frame: Frame, count: int) -> list[Step]:
+        frame = self._in_frame(frame)
         buffers = frame.slack, frame.factor, frame.pivots, frame.rows, frame.work
         return [self._exact.scale(self._order, count, frame.length, *buffers)]
 
     def weigh_exactly(self, frame: Frame) -> list[Step]:
+        frame = self._in_frame(frame)
         sizes = self._order, frame.units, frame.length
         return [self._exact.weigh(*sizes, frame.mixture, frame.rows, frame.weight)]
 
     def curve(self, frame: Frame, count: int, rows: Buffer) -> list[Step]:
+        frame, rows = self._in_frame(frame), rows + self._each(self._order**2)
         sizes = self._order, frame.units, count, frame.length
         buffers = frame.rows, frame.weight, rows, frame.images, frame.overlaps, frame.work
         return [self._exact.curve(*sizes, frame.mixture, *buffers)]
 
     def extrapolate_dual(self, frame: Frame, multiplier: Array) -> list[Step]:
+        frame = self._in_frame(frame)
         sizes = self._order, frame.units, frame.length
         known = frame.factor, frame.rows, frame.weight, frame.slack, frame.images, frame.turns
         return [

@@ -185,6 +185,7 @@ def conic_form(
     # The rank of each row's inequalities: -1, a bound's variable, or from `size` up, a batch.
     rank = np.full(len(counts), -1)
     rank[counts == 1] = columns[by_row[starts[counts == 1]]]
+    rank[np.isin(rank, _matrix_variables(stage))] = -1
     batches, batch_of = _batches(shapes)
     rank = np.where(is_linear, np.where(rank < size, rank, -1), size + np.repeat(batch_of, sizes))
 
@@ -228,6 +229,13 @@ def conic_form(
         probabilities=np.broadcast_to(1.0, scenarios),
         weights=np.broadcast_to(1.0, scenarios),
     )
+
+
+def _matrix_variables(stage: Stage) -> Indices:
+    """Those that may be eliminated with their LMI, which needs their bounds to be rows."""
+    large = [c for c in stage.constraints if c._shape.dense_order >= tuning.LEAST_ELIMINATED_ORDER]
+    own = [item._matrix.columns for item in large if len(item._matrix.rows) == item._shape.size]
+    return np.concatenate([np.zeros(0, np.intp), *own])
 
 
 def _batches(shapes: list[Shape]) -> tuple[list[Shape], list[int]]:

@@ -23,7 +23,7 @@ def call_llvm(builder: Any, name: str, *vectors: Any) -> Any:
     """Call one of LLVM's own functions on vectors of doubles."""
     kind = vectors[0].type
     signature = ir.FunctionType(kind, [kind] * len(vectors))
-    full_name = f"llvm.{name}.v{kind.count}f64"
+    full_name = f"llvm.{name}.v{kind.count}f64" if hasattr(kind, "count") else f"llvm.{name}.f64"
     function = cgutils.get_or_insert_function(builder.module, signature, full_name)
     return builder.call(function, vectors, fastmath=_UNFUSED)
 

@@ -1,13 +1,17 @@
 """A sparse factorisation as steps of a sweep: assemble, factor, solve and invert."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from . import ldl, vectors
-from .panels import PANEL_WIDTH
-from .sweep import Step
+from . import ldl, selected_inverse, supernodes, vectors
+from .sweep import Kernel, Step
 from .symbolic import Analysis
 from .tiles import Buffer, Tiling
+
+# A supernode's update of more multiplications than this is worth sharing out among threads.
+SHARED_UPDATE = 2e6
 
 
 class Factorisation:
@@ -29,14 +33,17 @@ class Factorisation:
         self.matrix = tiling.scratch(analysis.storage_size)
         self._values, self._floors, self._noise = values, floors, noise
         self._met = tiling.scratch(analysis.size, "pivot sizes")
-        self._work = tiling.scratch((PANEL_WIDTH + 4) * (analysis.tallest + PANEL_WIDTH), "panel")
+        widest = analysis.widest
+        self._work = tiling.scratch((widest + 4) * (analysis.tallest + widest), "panel")
+        self._tiling, self._cleared = tiling, analysis.storage_size
+        self._updated = np.diff(analysis.panels.start) - analysis.panels.width
 
     def load(self) -> list[Step]:
         """Start the matrix from the problem's own entries."""
         plan = self.analysis
         entries = len(plan.entry_sources), plan.entry_sources, plan.entry_targets
         return [
-            vectors.clear(plan.storage_size, self.matrix),
+            vectors.clear(self._cleared, self.matrix),
             ldl.load_entries(*entries, self._values, self.matrix),
         ]
 
@@ -47,31 +54,60 @@ class Factorisation:
         return [
             vectors.clear(plan.size, self._met),
             ldl.factor_leaves(plan.leaf_count, *plan.leaves, self._values, *common),
-            ldl.factor_panels(plan.panel_count, *plan.panels, *common, self._work),
+            ldl.factor_panels(plan.small_count, *plan.panels, self._updated, *common, self._work),
+            *self._factor_supernodes(),
         ]
 
+    def _panels_from(self, first: int) -> tuple[Any, ...]:
+        width, start, nodes, base = self.analysis.panels[:4]
+        return width[first:], start[first:], nodes, base[first:]
+
+    def _factor_supernodes(self) -> list[Step]:
+        plan, steps = self.analysis, []
+        first, (width, start, _, base, *lists) = plan.small_count, plan.panels
+        if first == plan.panel_count:
+            return []
+        columns, heights = supernodes.BLOCK_COLUMNS, self._updated
+        block = self._tiling.scratch_of_parts(columns * supernodes.BLOCK_ROWS, "update")
+        common = *lists, self.matrix, self._floors, self._noise, self._met, self._work, block
+        is_large = (heights**2.0 * width / 2 > SHARED_UPDATE) & (self._tiling.tiles == 1)
+        for p in first + np.flatnonzero(is_large[first : plan.panel_count]):
+            steps.append(supernodes.factor(p + 1 - first, True, *self._panels_from(first), *common))
+            parts, out = np.arange(0, heights[p], columns), (self.matrix, self._work, block)
+            steps.append(supernodes.update(parts, p, width, start, base, *lists, *out).in_parts())
+            first = int(p) + 1
+        count = plan.panel_count - first
+        return [*steps, supernodes.factor(count, False, *self._panels_from(first), *common)]
+
+    def _solve_supernodes(self, solve: Kernel, factor: Buffer, x: Buffer) -> list[Step]:
+        first = self.analysis.small_count
+        count = self.analysis.panel_count - first
+        return [solve(count, *self._panels_from(first), factor, x, self._work)] if count else []
+
     def forward(self, factor: Buffer, x: Buffer) -> list[Step]:
-        """x = L^-1 x, which leaves the reduced right-hand side at the trailing nodes."""
         plan = self.analysis
         return [
             ldl.forward_leaves(plan.leaf_count, *plan.leaves[:4], self._values, factor, x),
-            ldl.forward_panels(plan.panel_count, *plan.panels[:4], factor, x, self._work),
+            ldl.forward_panels(plan.small_count, *plan.panels[:4], factor, x, self._work),
+            *self._solve_supernodes(supernodes.forward, factor, x),
         ]
 
     def backward(self, factor: Buffer, x: Buffer) -> list[Step]:
-        """x = L^-T D^-1 x, given the solution at the trailing nodes."""
         plan = self.analysis
         return [
-            ldl.backward_panels(plan.panel_count, *plan.panels[:4], factor, x, self._work),
+            *self._solve_supernodes(supernodes.backward, factor, x),
+            ldl.backward_panels(plan.small_count, *plan.panels[:4], factor, x, self._work),
             ldl.backward_leaves(plan.leaf_count, *plan.leaves[:4], self._values, factor, x),
         ]
 
     def invert(self) -> list[Step]:
-        """Overwrite the factor with the inverse's entries on its pattern."""
+        """Overwrite the factor with the same entries of the inverse of the pivots' block."""
         plan, leaves = self.analysis, self.analysis.leaves
         width, start, _, *addresses = plan.panels
+        panels = width, start, *addresses
         lists = leaves.start, leaves.sources, leaves.targets
         return [
-            ldl.invert_panels(plan.panel_count, width, start, *addresses, self.matrix, self._work),
-            ldl.invert_leaves(plan.leaf_count, *lists, self._values, self.matrix),
+            vectors.clear(plan.storage_size - plan.factor_size, self.matrix + plan.factor_size),
+            selected_inverse.invert_panels(plan.panel_count, *panels, self.matrix, self._work),
+            selected_inverse.invert_leaves(plan.leaf_count, *lists, self._values, self.matrix),
         ]

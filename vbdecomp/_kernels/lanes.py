@@ -3,7 +3,8 @@
 A kernel's arguments are integers and raw pointers. `Lanes` points at vectors, `Reals` and `Ints`
 at values that all lanes share; `pointer + n` moves n elements on. Floats broadcast to vectors.
 LLVM splits the vectors on processors with narrower registers. The same kernels also compile for
-`extended` vectors, which have a second limb of eight doubles for the next sixteen digits.
+`extended` vectors, which have a second limb of eight doubles for the next sixteen digits, and for
+a `scalar`, which is one double: one large scenario.
 """
 
 import operator
@@ -28,12 +29,12 @@ _INDEX = ir.IntType(32)
 
 
 class VectorType(types.Type):
-    def __init__(self, limbs: int) -> None:
-        super().__init__(name=f"vbdecomp.vector{limbs}")
-        self.limbs = limbs
+    def __init__(self, width: int, limbs: int) -> None:
+        super().__init__(name=f"vbdecomp.vector{width}x{limbs}")
+        self.width, self.limbs, self.doubles = width, limbs, width * limbs
 
     def _holds(self, other: Any) -> bool:
-        is_narrower = isinstance(other, VectorType) and other.limbs < self.limbs
+        is_narrower = isinstance(other, VectorType) and other.doubles < self.doubles
         return is_narrower or isinstance(other, types.Float)
 
     def can_convert_from(self, typingctx: Any, other: Any) -> Any:
@@ -50,12 +51,13 @@ class PointerType(types.CPointer):
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR if numba_type.limbs == 1 else _TWO_VECTORS)
+        kinds = {1: ir.DoubleType(), WIDTH: _VECTOR, 2 * WIDTH: _TWO_VECTORS}
+        super().__init__(manager, numba_type, kinds[numba_type.doubles])
 
 
 register_model(PointerType)(models.PointerModel)
 
-vector, extended = VectorType(1), VectorType(2)
+scalar, vector, extended = VectorType(1, 1), VectorType(WIDTH, 1), VectorType(WIDTH, 2)
 Vector = Any
 Emitter = Callable[..., Any]
 Lanes = Annotated[Any, PointerType(vector)]
@@ -67,10 +69,9 @@ Ints = Annotated[Any, PointerType(types.int32)]
 LanesOrReals = Annotated[Any, PointerType(vector), PointerType(types.float64)]
 
 
-def with_limbs(argument_type: Any, limbs: int) -> Any:
-    """A kernel's argument type, in this precision."""
-    is_lanes = argument_type == PointerType(vector)
-    return PointerType(extended) if is_lanes and limbs == 2 else argument_type
+def with_lanes(argument_type: Any, kind: VectorType) -> Any:
+    """A kernel's argument type, for lanes of this kind."""
+    return PointerType(kind) if argument_type == PointerType(vector) else argument_type
 
 
 def _packed(builder: Any, pair: Pair) -> Any:
@@ -82,14 +83,12 @@ def _unpacked(builder: Any, value: Any) -> Pair:
 
 
 @lower_cast(types.Float, VectorType)
-def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, None), value, _INDEX(0))
-    return context.cast(builder, _shuffle(builder, first, [0] * WIDTH), vector, target)
-
-
 @lower_cast(VectorType, VectorType)
-def _extend(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
-    return _packed(builder, double_double.from_head(value))
+def _widen(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    if source != vector and target != scalar:
+        first = builder.insert_element(ir.Constant(_VECTOR, None), value, _INDEX(0))
+        value = _shuffle(builder, first, [0] * WIDTH)
+    return _packed(builder, double_double.from_head(value)) if target == extended else value
 
 
 def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
@@ -97,14 +96,14 @@ def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
 
 
 def _widest(argument_types: Any) -> VectorType:
-    return extended if extended in argument_types else vector
+    return next((kind for kind in (extended, vector) if kind in argument_types), scalar)
 
 
 def _generator(on_vectors: Emitter, on_pairs: Emitter) -> Callable[..., Any]:
     """Emit an operation in the precision of its arguments."""
 
     def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        if sig.args[0] == vector:
+        if sig.args[0] != extended:
             return on_vectors(builder, *args)
         _keep_loops_rolled(builder)
         result = on_pairs(builder, *(_unpacked(builder, value) for value in args))
@@ -119,7 +118,7 @@ def _define_operator(
     class Template(AbstractTemplate):
         def generic(self, args: Any, keywords: Any) -> Any:
             fits = all(isinstance(arg, VectorType | types.Float) for arg in args)
-            if fits and len(args) == arity and (vector in args or extended in args):
+            if fits and len(args) == arity and any(isinstance(arg, VectorType) for arg in args):
                 return signature(*[_widest(args)] * (1 + arity))
             return None
 
@@ -215,6 +214,8 @@ def _partners() -> list[list[int]]:
 
 def _across_lanes(combine: Emitter) -> Emitter:
     def emit(builder: Any, value: Any) -> Any:
+        if value.type != _VECTOR:
+            return value
         for partners in _partners():
             value = combine(builder, value, _shuffle(builder, value, partners))
         return builder.extract_element(value, _INDEX(0))
@@ -238,8 +239,9 @@ def _on_heads(emit: Emitter) -> Emitter:
 
 
 def _all_above(builder: Any, a: Any, b: Any) -> Any:
-    bits = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
-    return builder.icmp_unsigned("==", bits, ir.IntType(WIDTH)(-1))
+    mask = ir.IntType(WIDTH if a.type == _VECTOR else 1)
+    bits = builder.bitcast(builder.fcmp_ordered(">", a, b), mask)
+    return builder.icmp_unsigned("==", bits, mask(-1))
 
 
 @intrinsic
@@ -285,8 +287,10 @@ def spread(context: Any, numbers: Any, index: Any, like: Any) -> Any:
     kind = like.dtype
 
     def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-        limbs = _spread(context, builder, _limbs_at(builder, args[0], args[1], kind.limbs))
-        return limbs[0] if kind == vector else _packed(builder, Pair(*limbs))
+        places = _limbs_at(builder, args[0], args[1], kind.limbs)
+        if kind == extended:
+            return _packed(builder, Pair(*_spread(context, builder, places)))
+        return context.cast(builder, builder.load(places[0]), types.float64, kind)
 
     return kind(numbers, types.intp, like), generate
 
@@ -297,7 +301,7 @@ def add_lanes_to(context: Any, totals: Any, index: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         places = _limbs_at(builder, args[0], args[1], value.limbs)
-        if value == vector:
+        if value != extended:
             limbs = [builder.fadd(builder.load(places[0]), _lane_sum(builder, args[2]))]
         else:
             old = Pair(*_spread(context, builder, places))

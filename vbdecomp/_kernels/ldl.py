@@ -11,7 +11,7 @@ the terms that met in it.
 from typing import Any
 
 from .compiler import inlined
-from .dense import dot, dots_4x1, dots_4x4, multiply
+from .dense import dot, dots_4x1, dots_4x4
 from .lanes import Ints, Lanes, LanesOrReals, Reals, Vector, prefetch, splat
 from .sweep import kernel
 
@@ -24,13 +24,6 @@ def _reciprocal(pivot: Vector, floor: float, met: Vector, noise: Reals) -> Vecto
     """sign(floor) / (|pivot| + |floor| + noise[0] met)."""
     # What is left after cancellation is rounding noise, in proportion to the terms that met.
     return (1.0 if floor > 0 else -1.0) / (abs(pivot) + (abs(floor) + noise[0] * met))
-
-
-@inlined
-def _row_start(row: int, width: int) -> int:
-    """Where a row starts within a panel of this width."""
-    inside = min(row, width)
-    return inside * (inside + 1) // 2 + (row - inside) * width
 
 
 @kernel
@@ -117,6 +110,26 @@ def _update_rest(
                 _subtract_four(target, rows + i, dots_4x1(factor + i * width, width, right, width))
 
 
+@inlined
+def factor_triangle(
+    panel: Lanes, width: int, nodes: Ints, floors: Reals, noise: Reals, met: Lanes, unscaled: Lanes
+) -> Lanes:
+    """L D L' of a panel's own packed triangle, in place. Returns the rows below it."""
+    row = panel
+    for i in range(width):
+        node, above = nodes[i], panel
+        pivot, size = row[i], met[node]
+        for c in range(i):
+            entry = unscaled[c] = row[c] - dot(unscaled, above, c)
+            row[c] = entry * above[c]
+            pivot -= entry * row[c]
+            size += abs(entry * row[c])
+            above += c + 1
+        row[i] = _reciprocal(pivot, floors[node], size, noise)
+        row += i + 1
+    return row
+
+
 @kernel
 def factor_panels(
     count: int,
@@ -127,6 +140,7 @@ def factor_panels(
     relative_start: Ints,
     column: Ints,
     relative: Ints,
+    updated: Ints,
     matrix: Lanes,
     floors: Reals,
     noise: Reals,
@@ -135,24 +149,13 @@ def factor_panels(
 ) -> None:
     """Eliminate the panels, right-looking: each becomes its L and D, and the rest loses L D L'.
 
-    `unscaled` is room for one panel of L D.
+    `unscaled` is room for one panel of L D. Panel p updates only its first updated[p] columns.
     """
     for p in range(count):
         width, first, panel = widths[p], start[p], matrix + base[p]
         below = first + width
         height = start[p + 1] - below
-        row = panel
-        for i in range(width):
-            node, above = nodes[first + i], panel
-            pivot, size = row[i], met[node]
-            for c in range(i):
-                entry = unscaled[c] = row[c] - dot(unscaled, above, c)
-                row[c] = entry * above[c]
-                pivot -= entry * row[c]
-                size += abs(entry * row[c])
-                above += c + 1
-            row[i] = _reciprocal(pivot, floors[node], size, noise)
-            row += i + 1
+        row = factor_triangle(panel, width, nodes + first, floors, noise, met, unscaled)
         if width == 1:
             for j in range(height - 1, -1, -1):
                 entry = row[j]
@@ -160,7 +163,7 @@ def factor_panels(
                 met[nodes[below + j]] += abs(entry * row[j])
                 target = matrix + column[below + j]
                 rows = relative + (relative_start[below + j] + below)
-                for i in range(j, height):
+                for i in range(j, height if j < updated[p] else 0):
                     target[rows[i]] -= row[i] * entry
             continue
         # Four rows at a time, because each row alone is one chain of dependent operations.
@@ -180,10 +183,14 @@ def factor_panels(
                 size += abs(entry * scaled)
                 above += c + 1
             met[nodes[below + i]] += size
-        lists = relative + below
-        _update_rest(
-            matrix, row, unscaled, height, width, relative_start + below, column + below, lists
-        )
+        starts, columns, lists = relative_start + below, column + below, relative + below
+        if updated[p] == height:
+            _update_rest(matrix, row, unscaled, height, width, starts, columns, lists)
+            continue
+        for j in range(updated[p]):
+            target, rows = matrix + columns[j], lists + starts[j]
+            for i in range(j, height):
+                target[rows[i]] -= dot(row + i * width, unscaled + j * width, width)
 
 
 @kernel
@@ -296,75 +303,3 @@ def backward_panels(
             for c in range(min(i, width) - 1, -1, -1):
                 prefetch(row + (c - AHEAD))
                 own[c] += row[c] * value
-
-
-@kernel
-def invert_panels(
-    count: int,
-    widths: Ints,
-    start: Ints,
-    base: Ints,
-    relative_start: Ints,
-    column: Ints,
-    relative: Ints,
-    matrix: Lanes,
-    work: Lanes,
-) -> None:
-    """Overwrite the panels with the same entries of the inverse Z (Takahashi's recurrence).
-
-    Z[i, c] = [i == c] / d[c] - sum over k > c of Z[i, k] L[k, c]. The Schur complement's place must
-    already hold its part of Z. `work` is room for (PANEL_WIDTH + 4) times the tallest panel.
-    """
-    for p in range(count - 1, -1, -1):
-        width, panel = widths[p], matrix + base[p]
-        below = start[p] + width
-        height = start[p + 1] - below
-        triangle = width * (width + 1) // 2
-        rectangle, factor = panel + triangle, work + triangle
-        gathered = factor + width * height
-        for i in range(triangle):
-            work[i] = panel[i]
-        for i in range(height):
-            for c in range(width):
-                factor[c * height + i] = rectangle[i * width + c]
-        for i in range(0, height, 4):
-            rows_here = min(4, height - i)
-            for r in range(rows_here):
-                a, out = below + i + r, gathered + r * height
-                for b in range(below, a):
-                    out[b - below] = matrix[relative[relative_start[b] + a] + column[b]]
-                source, rows = matrix + column[a], relative + relative_start[a]
-                for b in range(a, below + height):
-                    out[b - below] = source[rows[b]]
-            multiply(rectangle + i * width, gathered, factor, rows_here, width, height)
-        for c in range(width - 1, -1, -1):
-            for i in range(height):
-                row = rectangle + i * width
-                total = row[c]
-                for k in range(c + 1, width):
-                    total += row[k] * work[k * (k + 1) // 2 + c]
-                row[c] = -total
-            for i in range(width - 1, c - 1, -1):
-                total = -work[c * (c + 1) // 2 + c] if i == c else splat(0.0)
-                for k in range(height):
-                    total += rectangle[k * width + i] * factor[c * height + k]
-                for k in range(c + 1, width):
-                    entry = panel[_row_start(max(i, k), width) + min(i, k)]
-                    total += entry * work[k * (k + 1) // 2 + c]
-                panel[i * (i + 1) // 2 + c] = -total
-
-
-@kernel
-def invert_leaves(
-    count: int, start: Ints, sources: Ints, targets: Ints, values: LanesOrReals, matrix: Lanes
-) -> None:
-    """After `invert_panels`: each leaf's 1/d becomes Z's diagonal entry, 1/d + a'Z a / d^2."""
-    for leaf in range(count):
-        first, form = start[leaf], splat(0.0)
-        for a in range(first, start[leaf + 1]):
-            value, partial = values[sources[a]], splat(0.0)
-            for b in range(first, a):
-                partial += matrix[targets[b - first]] * values[sources[b]]
-            form += value * (2.0 * partial + value * matrix[targets[a - first]])
-            targets += a - first + 1
-        matrix[leaf] += matrix[leaf] * matrix[leaf] * form

@@ -7,6 +7,8 @@ import numpy as np
 from .compiler import compiled, helper
 
 PANEL_WIDTH = 12
+# Where BLAS is at hand, it takes the panels at or above a column this tall, and they are wider.
+SUPERNODE_HEIGHT, SUPERNODE_WIDTH = 48, 64
 # Measured costs over one iteration, in multiplications: a panel, a stored entry, which every solve
 # fetches twice, and adding to an entry of another panel.
 PANEL_COST, ENTRY_COST, SCATTER_COST = 100.0, 70.0, 6.0
@@ -20,13 +22,13 @@ def _cost(width: int, height: int) -> float:
 
 
 @compiled
-def merge_columns(parent: Any, counts: Any, children: Any, pivots: int) -> Any:
+def merge_columns(parent: Any, counts: Any, children: Any, pivots: int, widest: int) -> Any:
     """For each column: the last of its panel, its level among panels, and the most rows below it
     or any descendant.
 
     `parent` is the elimination tree and `counts` the rows below the diagonal, both by column.
     `children` lists the columns that may join their parent: by parent, the tallest first. Trailing
-    columns, from `pivots` on, join only where that stores no zero.
+    columns, from `pivots` on, join only where that stores no zero. Supernodes may be `widest`.
     """
     size = len(parent)
     top, width, level = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
@@ -42,7 +44,7 @@ def merge_columns(parent: Any, counts: Any, children: Any, pivots: int) -> Any:
         else:
             apart = _cost(width[child], counts[child]) + _cost(width[above], counts[above])
             joins = _cost(merged, counts[above]) < apart
-        if joins and merged <= PANEL_WIDTH:
+        if joins and merged <= (widest if tallest[child] >= SUPERNODE_HEIGHT else PANEL_WIDTH):
             top[child], width[above] = above, merged
         level[above] = max(level[above], level[child] + (top[child] == child))
         tallest[above] = max(tallest[above], tallest[child])

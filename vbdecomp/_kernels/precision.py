@@ -1,4 +1,4 @@
-"""The two precisions of the lanes, and their numbers once they have left the lanes."""
+"""The kinds of lanes, and their numbers once they have left the lanes."""
 
 import functools
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .lanes import WIDTH
+from .lanes import WIDTH, extended, scalar, vector
 
 Numbers = NDArray[Any]
 
@@ -14,7 +14,7 @@ Numbers = NDArray[Any]
 class Precision:
     """Plain doubles."""
 
-    limbs = 1
+    lanes = vector
     dtype: type = np.float64
     rounding = 2.0**-52
 
@@ -37,7 +37,7 @@ class Precision:
 class _Extended(Precision):
     """Pairs of doubles. NumPy carries a pair as a complex number: the head, then the tail."""
 
-    limbs = 2
+    lanes = extended
     dtype = np.complex128
     rounding = 2.0**-104
 
@@ -58,4 +58,10 @@ class _Extended(Precision):
         return np.repeat(np.column_stack([numbers.real, numbers.imag]), WIDTH, axis=1)
 
 
-DOUBLE, EXTENDED = Precision(), _Extended()
+class _Scalar(Precision):
+    """Plain doubles, with one scenario in a tile."""
+
+    lanes = scalar
+
+
+DOUBLE, EXTENDED, SCALAR = Precision(), _Extended(), _Scalar()

@@ -4,15 +4,12 @@ S = LL', its changes and the weights are packed lower triangles, with order*(ord
 Z and its changes have their off-diagonal entries doubled, so that trace(SZ) is a plain dot product.
 Full matrices are (order, order), and `work` is room for WORK_MATRICES of them.
 
-Each of `count` variables has a matrix F. `columns` (count, 5) holds its node, the start and the end
-of its `values`, and the start and the size of its support (the rows of F that are not empty) in
-`supports`. `entries` has three integers for each value: its packed position, and its row and column
-within the support. `targets` is a packed triangle of order `count`, of addresses in `matrix`.
-`right` and `solution` have an entry for each node.
+`coefficients.py` describes the variables' matrices F, and the other arguments.
 """
 
 from typing import Any
 
+from .coefficients import add_multiple, clear, coefficient, inner
 from .compiler import helper, inlined
 from .dense import (
     add_folded,
@@ -25,20 +22,13 @@ from .dense import (
     triangular_square,
     unpack,
 )
-from .lanes import Ints, Lanes, LanesOrReals, Reals, Vector, all_above, splat, where_above
+from .lanes import Ints, Lanes, LanesOrReals, Reals, all_above, splat, where_above
 from .sweep import kernel
 from .targets import CORRECT, PREDICT
 
 WORK_MATRICES = 8
 # The distance to the boundary is found to these ratios. Nearly full steps need the finer one.
 STEP_PRECISION, FULL_STEP_PRECISION = 1.03, 1.004
-
-
-@inlined
-def _clear(out: Lanes, count: int) -> None:
-    """out (count,) = 0."""
-    for i in range(count):
-        out[i] = 0.0
 
 
 @helper
@@ -56,17 +46,6 @@ def _roots(upper: Lanes, lower: Lanes, s: Lanes, order: int) -> None:
 
 
 @helper
-def _coefficient(out: Lanes, column: Ints, entries: Ints, values: LanesOrReals) -> None:
-    """out (size, size) = one variable's F, on its support."""
-    size = column[4]
-    if column[2] - column[1] < size * (size + 1) // 2:
-        _clear(out, size * size)
-    for e in range(column[1], column[2]):
-        i, j = entries[3 * e + 1], entries[3 * e + 2]
-        out[i * size + j] = out[j * size + i] = values[e]
-
-
-@helper
 def _on_support(out: Lanes, full: Lanes, order: int, support: Ints, size: int) -> Lanes:
     """full[:, support], of shape (order, size): in `out`, unless it is all of `full`."""
     if size == order:
@@ -75,19 +54,6 @@ def _on_support(out: Lanes, full: Lanes, order: int, support: Ints, size: int) -
         for j in range(size):
             out[i * size + j] = full[i * order + support[j]]
     return out
-
-
-@inlined
-def _inner(column: Ints, entries: Ints, values: LanesOrReals, doubled: Lanes) -> Vector:
-    """trace(F G) for a variable's F and a packed G with doubled off-diagonal entries."""
-    # Two sums, because one would wait on each addition.
-    even = odd = splat(0.0)
-    for e in range(column[1], column[2] - 1, 2):
-        even += values[e] * doubled[entries[3 * e]]
-        odd += values[e + 1] * doubled[entries[3 * e + 3]]
-    if (column[2] - column[1]) & 1:
-        even += values[column[2] - 1] * doubled[entries[3 * column[2] - 3]]
-    return even + odd
 
 
 @inlined
@@ -108,15 +74,6 @@ def _four_dots(values: LanesOrReals, starts: Any, other: Lanes, size: int) -> An
     return c0, c1, c2, c3
 
 
-@inlined
-def _add_multiple(
-    packed: Lanes, factor: Vector, column: Ints, entries: Ints, values: LanesOrReals
-) -> None:
-    """packed += factor F, for one variable's F."""
-    for e in range(column[1], column[2]):
-        packed[entries[3 * e]] += factor * values[e]
-
-
 @kernel
 def assemble(
     order: int,
@@ -126,28 +83,29 @@ def assemble(
     values: LanesOrReals,
     supports: Ints,
     targets: Ints,
+    sign: int,
     s: Lanes,
     z: Lanes,
     matrix: Lanes,
     work: Lanes,
 ) -> None:
-    """matrix[targets] += trace(F_i Z F_j S^-1), for i <= j in packed order."""
+    """matrix[targets] += sign trace(F_i Z F_j S^-1), for i <= j in packed order."""
     full, packed = order * order, order * (order + 1) // 2
     inverse, dual, left, product = work, work + full, work + 2 * full, work + 3 * full
     folded, room = work + 4 * full, work + 5 * full
     _invert(inverse, product, s, order)
-    unpack(dual, z, order, 1.0, 0.5)
+    unpack(dual, z, order, 1.0 * sign, 0.5 * sign)
     entries_so_far = 0
     for j in range(count):
         column = columns + 5 * j
         support, size = supports + column[3], column[4]
-        _coefficient(product, column, entries, values)
+        coefficient(product, column, entries, values)
         multiply(left, _on_support(room, dual, order, support, size), product, order, size, size)
         right = _on_support(room, inverse, order, support, size)
         entries_so_far += column[2] - column[1]
         if 4 * entries_so_far > full:
             multiply(product, left, right, order, order, size)
-            _clear(folded, packed)
+            clear(folded, packed)
             add_folded(folded, product, order, 1.0)
             i = 0
             while i <= j:
@@ -159,7 +117,7 @@ def assemble(
                         matrix[targets[i + k]] += sums[k]
                     i += 4
                 else:
-                    matrix[targets[i]] += _inner(other, entries, values, folded)
+                    matrix[targets[i]] += inner(other, entries, values, folded)
                     i += 1
         else:
             # Too few entries of Z F_j S^-1 are needed to pay for all of them.
@@ -182,6 +140,7 @@ def right_side(
     columns: Ints,
     entries: Ints,
     values: LanesOrReals,
+    sign: int,
     kind: int,
     goal: Reals,
     weights: Lanes,
@@ -196,7 +155,7 @@ def right_side(
     right: Lanes,
     work: Lanes,
 ) -> None:
-    """right[node] += trace(F (T - sym(Z residual S^-1))), which the new dZ takes too.
+    """right[node] += sign trace(F (T - sym(Z residual S^-1))), which the new dZ takes too.
 
     T is -Z to predict, mu L^-T Omega L^-1 - sym(dZ dS S^-1) to correct, and otherwise zero.
     """
@@ -217,7 +176,7 @@ def right_side(
         for i in range(full if has_residual else 0):
             total[i] += product[i]
     elif not has_residual:
-        _clear(total, full)
+        clear(total, full)
     multiply_triangular(product, total, lower, order, False)
     if kind == CORRECT:
         unpack(a, weights, order, goal[0], goal[0])
@@ -228,7 +187,7 @@ def right_side(
     multiply_triangular(total, product, root, order, True)
     add_folded(change, total, order, -1.0)
     for j in range(count):
-        right[columns[5 * j]] += _inner(columns + 5 * j, entries, values, change)
+        right[columns[5 * j]] += float(sign) * inner(columns + 5 * j, entries, values, change)
     for i in range(size):
         new_ds[i], new_dz[i] = ds[i] + residual[i], dz[i] + change[i]
 
@@ -252,9 +211,9 @@ def substitute(
     root, lower, a, b = work, work + full, work + 2 * full, work + 3 * full
     product = work + 4 * full
     _roots(root, lower, s, order)
-    _clear(product, size)
+    clear(product, size)
     for j in range(count):
-        _add_multiple(product, solution[columns[5 * j]], columns + 5 * j, entries, values)
+        add_multiple(product, solution[columns[5 * j]], columns + 5 * j, entries, values)
     for i in range(size):
         ds[i] += product[i]
     unpack(a, z, order, 1.0, 0.5)
@@ -306,7 +265,7 @@ def max_step(
 def reciprocal(order: int, mu: Reals, s: Lanes, out: Lanes, work: Lanes) -> None:
     """out = mu S^-1, packed as Z is."""
     _invert(work, work + order * order, s, order)
-    _clear(out, order * (order + 1) // 2)
+    clear(out, order * (order + 1) // 2)
     add_folded(out, work, order, mu[0])
 
 
@@ -335,16 +294,16 @@ def weigh(
     inverse, root, total, a = work, work + full, work + 2 * full, work + 3 * full
     b, packed, room = work + 4 * full, work + 5 * full, work + 6 * full
     _invert(inverse, root, s, order)
-    _clear(total, full)
+    clear(total, full)
     for i in range(count):
         column = columns + 5 * i
         support, height = supports + column[3], column[4]
-        _coefficient(a, column, entries, values)
+        coefficient(a, column, entries, values)
         multiply(b, a, _on_support(room, inverse, order, support, height), height, order, height)
-        _clear(packed, size)
+        clear(packed, size)
         for j in range(count):
             pair = max(i, j) * (max(i, j) + 1) // 2 + min(i, j)
-            _add_multiple(packed, matrix[targets[pair]], columns + 5 * j, entries, values)
+            add_multiple(packed, matrix[targets[pair]], columns + 5 * j, entries, values)
         unpack(a, packed, order, 1.0, 1.0)
         multiply(room, b, a, height, order, order)
         for r in range(height):

@@ -10,6 +10,8 @@ import inspect
 import os
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from itertools import groupby
 from typing import Any, NamedTuple, get_args
 
 import numba
@@ -19,8 +21,9 @@ from numba import prange, types
 from numba.extending import intrinsic
 
 from .._base.deadline import checkpoint
+from .blas import one_thread
 from .compiler import compiled, compiled_on_pointers, compiled_parallel
-from .lanes import prefetch, with_limbs
+from .lanes import VectorType, prefetch, vector, with_lanes
 from .tiles import ALIGNMENT, Buffer, Tiling
 
 MOST_ARGUMENTS = 20
@@ -29,101 +32,121 @@ LARGEST_PREFETCH = 2**15
 
 
 class BoundKernel(NamedTuple):
-    """`words` has a row for each argument: its value, and its strides by tile, worker and chunk."""
+    """`words` is (calls, arguments, 4): each value, and its strides by tile, worker and chunk."""
 
     address: int
-    words: list[tuple[int, int, int, int]]
+    words: Any
     keep_alive: list[Any]
+    calls_blas: bool
+    is_in_parts: bool = False
+
+    def in_parts(self) -> "BoundKernel":
+        """The calls are independent and evenly spaced, so threads may share out a lone tile's."""
+        return self._replace(is_in_parts=True)
 
 
-# A Python step takes the tile's number. It serves blocks so large that LAPACK beats the lanes.
-Step = BoundKernel | Callable[[int], None]
+Step = BoundKernel
 
 
 class Kernel:
     """A function of integers and of the pointers in `lanes.py`, compiled at its first use."""
 
-    def __init__(self, function: Callable[..., None]) -> None:
+    def __init__(self, function: Callable[..., None], calls_blas: bool = False) -> None:
         functools.update_wrapper(self, function)
         self.dispatcher = compiled_on_pointers(function)
-        self._name = function.__name__
+        self._name, self._calls_blas = function.__name__, calls_blas
         self._choices = tuple(
             (types.int64,) if parameter.annotation is int else get_args(parameter.annotation)[1:]
             for parameter in inspect.signature(function).parameters.values()
         )
         assert len(self._choices) <= MOST_ARGUMENTS
-        self._addresses: dict[tuple[bool, int], int] = {}
+        self._addresses: dict[tuple[bool, VectorType], int] = {}
 
-    def _address(self, on_scalars: bool, limbs: int) -> int:
-        if (on_scalars, limbs) not in self._addresses:
+    def _address(self, on_scalars: bool, lanes: VectorType) -> int:
+        if (on_scalars, lanes) not in self._addresses:
             pick = -1 if on_scalars else 0
-            kinds = tuple(with_limbs(choice[pick], limbs) for choice in self._choices)
+            kinds = tuple(with_lanes(choice[pick], lanes) for choice in self._choices)
             self.dispatcher.compile(types.void(*kinds))
             address = types.CompileResultWAP(self.dispatcher.overloads[kinds]).address
-            self._addresses[on_scalars, limbs] = int(address)
-        return self._addresses[on_scalars, limbs]
+            self._addresses[on_scalars, lanes] = int(address)
+        return self._addresses[on_scalars, lanes]
 
     def __call__(self, *arguments: Any) -> BoundKernel:
-        """Bind integers, buffers and arrays. A float array is passed by reference, not copied."""
+        """Bind integers, buffers and arrays. A float array is passed by reference, not copied.
+
+        Where integers are arrays, or buffers have several offsets, there is a call for each.
+        """
         checkpoint()
-        words, keep_alive, on_scalars, limbs = [], [], False, 1
+        values, strides, keep_alive, on_scalars, lanes = [], [], [], False, vector
         for argument, choice in zip(arguments, self._choices, strict=True):
-            if choice[0] is types.int64:
-                words.append((int(argument), 0, 0, 0))
-            elif isinstance(argument, Buffer):
-                words.append((argument.address, *argument.strides))
-                limbs = argument.limbs
-            else:
+            value, stride = argument, (0, 0, 0)
+            if isinstance(argument, Buffer):
+                value, stride, lanes = argument.address, argument.strides, argument.lanes or lanes
+            elif choice[0] is not types.int64:
                 on_scalars |= len(choice) > 1
                 if choice[0].dtype is types.int32:
                     argument = np.ascontiguousarray(argument, np.int32)
                 elif argument.dtype.char not in "dD" or not argument.flags.c_contiguous:
                     raise TypeError(f"{self._name} needs contiguous float64 arrays")
-                words.append((argument.ctypes.data, 0, 0, 0))
+                value = argument.ctypes.data
+            values.append(value)
+            strides.append(stride)
             keep_alive.append(argument)
-        return BoundKernel(self._address(on_scalars, limbs), words, keep_alive)
+        counts = [len(value) for value in values if type(value) is np.ndarray]
+        words = np.empty((counts[0] if counts else 1, len(values), 4), np.int64)
+        words[..., 0] = np.column_stack(np.broadcast_arrays(*values)) if counts else values
+        words[..., 1:] = strides
+        return BoundKernel(self._address(on_scalars, lanes), words, keep_alive, self._calls_blas)
 
 
 kernel = Kernel
+
+
+def blas_kernel(function: Callable[..., None]) -> Kernel:
+    return Kernel(function, calls_blas=True)
 
 
 class Sweep:
     """One pass over the tiles of a group."""
 
     def __init__(self, tiling: Tiling, steps: Iterable[Step]) -> None:
-        self._tiling = tiling
-        self._steps = list(steps)
-        self._parts: list[Any] = []
-        for step in self._steps:
-            if not isinstance(step, BoundKernel):
-                self._parts.append(step)
-            elif self._parts and isinstance(self._parts[-1], list):
-                self._parts[-1].append(step)
+        self._tiling, self._steps = tiling, list(steps)
+        self._calls_blas = any(step.calls_blas for step in self._steps)
+        # Each run's tables, and its numbers of tiles, chunks and workers.
+        self._runs: list[tuple[Any, int, int, int]] = []
+        for is_shared_out, run in groupby(self._steps, self._is_shared_out):
+            if is_shared_out:
+                self._runs += [_shared_out(step, tiling.threads) for step in run]
             else:
-                self._parts.append([step])
-        self._parts = [_tables(part) if isinstance(part, list) else part for part in self._parts]
+                self._runs.append((_tables(list(run)), tiling.tiles, tiling.chunks, tiling.workers))
+
+    def _is_shared_out(self, step: Step) -> bool:
+        tiling = self._tiling
+        return step.is_in_parts and tiling.tiles == 1 and min(tiling.threads, len(step.words)) > 1
 
     def run(self) -> None:
         tiling = self._tiling
-        if len(self._parts) == 1 and isinstance(self._parts[0], tuple):
-            # Each sweep begins where the last one ended, on the chunks that are still in cache.
-            tiling.backwards = not tiling.backwards
-            work = *self._parts[0], tiling.tiles, tiling.chunks, tiling.backwards
-            if not _try_parallel(work, tiling.workers):
-                _run_chunks(*work, np.zeros(1, np.int64), 0)
-            return
-        for tile in range(tiling.tiles):
-            for part in self._parts:
-                if isinstance(part, tuple):
-                    _run_tiles(*part, tile, tile + 1, tiling.tiles, tiling.chunks, 0)
-                else:
-                    part(tile)
+        # Each sweep begins where the last one ended, on the chunks that are still in cache.
+        tiling.backwards = not tiling.backwards and tiling.tiles > 1
+        with one_thread() if self._calls_blas else nullcontext():
+            for tables, tiles, chunks, workers in self._runs:
+                work = *tables, tiles, chunks, tiling.backwards
+                if not _try_parallel(work, workers):
+                    _run_chunks(*work, np.zeros(1, np.int64), 0)
+
+
+def _shared_out(step: Step, threads: int) -> tuple[Any, int, int, int]:
+    """A run that goes through a step's calls as if they were tiles."""
+    words, parts = step.words[:1].copy(), len(step.words)
+    words[0, :, 1] = step.words[1, :, 0] - step.words[0, :, 0]
+    return _tables([step._replace(words=words)]), parts, parts, min(threads, parts)
 
 
 def _tables(steps: list[BoundKernel]) -> tuple[Any, Any, Any]:
     """The calls, their arguments, and the cache lines of the second tile with their strides."""
-    calls = np.array([(step.address, len(step.words)) for step in steps], np.int64)
-    words = np.array([word for step in steps for word in step.words], np.int64).T.copy()
+    kinds = np.array([(step.address, step.words.shape[1]) for step in steps], np.int64)
+    calls = np.repeat(kinds, [len(step.words) for step in steps], axis=0)
+    words = np.concatenate([step.words.reshape(-1, 4) for step in steps]).T.copy()
     buffers = (item for step in steps for item in step.keep_alive if isinstance(item, Buffer))
     stored = {item.origin: item.strides[0] for item in buffers if item.strides[0]}
     if sum(stored.values()) > LARGEST_PREFETCH:

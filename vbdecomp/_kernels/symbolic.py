@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .._base.deadline import checkpoint
 from .exact_fill import exact_fill_order
 from .ordering import DEFERRED, READY, WAITING, minimum_fill_order, postorder, walk_factor
-from .panels import ENTRY_COST, merge_columns
+from .panels import ENTRY_COST, PANEL_WIDTH, SUPERNODE_HEIGHT, SUPERNODE_WIDTH, merge_columns
 
 Indices = NDArray[np.intp]
 
@@ -134,15 +134,23 @@ def best_elimination(pattern: Pattern, graph: sp.csr_array) -> Elimination:
 class Analysis:
     """Where every entry of the factor lives, and the index lists that lead there.
 
-    Cones may couple only the first `variables` nodes.
+    Cones may couple only the first `variables` variables. With `has_supernodes`, the panels from
+    `small_count` on are for BLAS.
     """
 
     def __init__(
-        self, pattern: Pattern, elimination: Elimination, graph: sp.csr_array, variables: int = 0
+        self,
+        pattern: Pattern,
+        elimination: Elimination,
+        graph: sp.csr_array,
+        variables: int = 0,
+        has_supernodes: bool = False,
     ) -> None:
         self.size, self.variables = len(pattern.trailing), variables
         self.pivots = pivots = self.size - int(pattern.trailing.sum())
-        order, self.leaf_count, first = _arranged(pattern, elimination, pivots)
+        order, self.leaf_count, first, small = _arranged(
+            pattern, elimination, pivots, has_supernodes
+        )
         tree = Elimination(graph, order)
         self.order, self._position = order, tree.position
         self.flops = tree.flops(pivots)
@@ -152,9 +160,11 @@ class Analysis:
         height = width + tree.counts[last]
         base = self.leaf_count + _starts(height * width - width * (width - 1) // 2)
         self.panel_count = int(np.searchsorted(first, pivots))
+        self.small_count = int(np.searchsorted(first, small))
         self.factor_size, self.storage_size = int(base[self.panel_count]), int(base[-1])
 
         self.tallest = int(height[: self.panel_count].max(initial=0))
+        self.widest = SUPERNODE_WIDTH if has_supernodes else PANEL_WIDTH
 
         # Each panel's rows: its own columns, then the pattern of the last.
         start = _starts(height)
@@ -224,8 +234,11 @@ def _int32(values: Indices) -> NDArray[np.int32]:
     return np.ascontiguousarray(values, np.int32)
 
 
-def _arranged(pattern: Pattern, tree: Elimination, pivots: int) -> tuple[Indices, int, Indices]:
-    """An order with the same fill, the number of leaves that open it, and where panels start."""
+def _arranged(
+    pattern: Pattern, tree: Elimination, pivots: int, has_supernodes: bool
+) -> tuple[Indices, int, Indices, int]:
+    """An order with the same fill, the number of leaves that open it, where panels start, and the
+    number of pivots before the supernodes."""
     parent, counts, columns = tree.parent, tree.counts, np.arange(len(tree.order))
     is_leaf = (counts <= TALLEST_LEAF) & (columns < pivots)
     is_leaf[parent[parent >= 0]] = False
@@ -236,7 +249,8 @@ def _arranged(pattern: Pattern, tree: Elimination, pivots: int) -> tuple[Indices
 
     children = np.flatnonzero(~is_leaf & (parent >= 0))
     children = children[np.lexsort((-counts[children], parent[children]))]
-    top, level, tallest = merge_columns(parent, counts, children, pivots)
+    widest = SUPERNODE_WIDTH if has_supernodes else PANEL_WIDTH
+    top, level, tallest = merge_columns(parent, counts, children, pivots, widest)
     inner = np.flatnonzero(~is_leaf)
     top = top[inner]
     # Short panels go level by level, so that neighbours do not wait for each other. The others go
@@ -244,7 +258,9 @@ def _arranged(pattern: Pattern, tree: Elimination, pivots: int) -> tuple[Indices
     visit = postorder(parent, np.argsort(counts, kind="stable"))
     short = (tallest[top] <= SHORT_PANEL) & (top < pivots)
     width = np.bincount(top, minlength=len(columns))[top]
-    stage = np.where(short, level[top], len(columns) + (top >= pivots))
+    is_supernode = (tallest[top] >= SUPERNODE_HEIGHT) & (top < pivots) & has_supernodes
+    stage = np.where(short, level[top], len(columns) + is_supernode + 2 * (top >= pivots))
     ranking = np.lexsort((inner, visit[top], short * counts[top], short * width, stage))
     first = len(leaves) + np.flatnonzero(np.diff(top[ranking], prepend=-1))
-    return tree.order[np.concatenate([leaves, inner[ranking]])], len(leaves), first
+    order = tree.order[np.concatenate([leaves, inner[ranking]])]
+    return order, len(leaves), first, pivots - int(is_supernode.sum())

@@ -1,4 +1,4 @@
-"""Memory for a group of scenarios: [tile, entry, lane], with eight scenarios in a tile."""
+"""Memory for a group of scenarios: [tile, entry, lane], with eight scenarios in a tile, or one."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .compiler import compiled
-from .lanes import WIDTH
+from .lanes import WIDTH, VectorType
 from .precision import DOUBLE, Precision
 
 ALIGNMENT = 64
@@ -24,14 +24,21 @@ class Buffer:
     """
 
     array: NDArray[Any]
-    address: int
+    address: Any
     strides: tuple[int, int, int]
     origin: int  # the address before any offset
-    limbs: int
+    lanes: VectorType | None
 
-    def __add__(self, entries: int) -> "Buffer":
+    @classmethod
+    def of(cls, array: NDArray[Any]) -> "Buffer":
+        """A contiguous array that all tiles share, so that it can be offset."""
+        return cls(array[None], array.ctypes.data, (0, 0, 0), array.ctypes.data, None)
+
+    def __add__(self, entries: int | NDArray[np.intp]) -> "Buffer":
+        """With several offsets, a kernel is called once for each."""
         address = self.address + entries * self.array.strides[1]
-        return Buffer(self.array[:, entries:], address, self.strides, self.origin, self.limbs)
+        array = self.array if isinstance(entries, np.ndarray) else self.array[:, entries:]
+        return Buffer(array, address, self.strides, self.origin, self.lanes)
 
 
 def _aligned_zeros(copies: int, entries: int, *lanes: int) -> NDArray[np.float64]:
@@ -57,8 +64,8 @@ class Tiling:
         precision: Precision = DOUBLE,
     ) -> None:
         self.scenarios, self.precision = scenarios, precision
-        self._lanes = precision.limbs * WIDTH
-        self.tiles = -(-scenarios // WIDTH)
+        self._lanes, self.width = precision.lanes.doubles, precision.lanes.width
+        self.tiles, self.threads = -(-scenarios // self.width), workers
         self.chunks = max(1, min(self.tiles, most_chunks, MOST_CHUNKS))
         self.workers = min(workers, self.chunks)
         self.backwards = False  # the order of the chunks in the last sweep
@@ -66,9 +73,10 @@ class Tiling:
         self._scratch: dict[tuple[str, int], Buffer] = {}
 
     def _buffer(self, array: NDArray[Any], axis: int | None) -> Buffer:
+        axis = axis if len(array) > 1 else None
         tile, worker, chunk = (array.strides[0] * (axis == which) for which in range(3))
         address = array.ctypes.data
-        return Buffer(array, address, (tile, worker, chunk), address, self.precision.limbs)
+        return Buffer(array, address, (tile, worker, chunk), address, self.precision.lanes)
 
     def stored(self, entries: int) -> Buffer:
         """Lanes that every tile keeps for itself."""
@@ -84,6 +92,14 @@ class Tiling:
             self._scratch[purpose, entries] = self.scratch(entries)
         return self._scratch[purpose, entries]
 
+    def scratch_of_parts(self, entries: int, purpose: str) -> Buffer:
+        """Scratch for the parts of a step, which may run at once on the same tile."""
+        if (purpose, entries) not in self._scratch:
+            self.reserved += 8 * self._lanes * self.threads * entries
+            array = _aligned_zeros(self.threads, entries, self._lanes)
+            self._scratch[purpose, entries] = self._buffer(array, 1)
+        return self._scratch[purpose, entries]
+
     def shared(self, values: NDArray[np.float64]) -> Buffer:
         """Lanes that hold the same values for every scenario."""
         array = _aligned_zeros(1, len(values), self._lanes)
@@ -92,7 +108,7 @@ class Tiling:
 
     def totals(self, entries: int) -> Buffer:
         """Numbers of the lanes' precision, which each chunk accumulates for itself."""
-        limbs = _aligned_zeros(self.chunks, self.precision.limbs * max(entries, 1))
+        limbs = _aligned_zeros(self.chunks, self.precision.lanes.limbs * max(entries, 1))
         return self._buffer(limbs.view(self.precision.dtype), 2)
 
     def maxima(self, entries: int) -> Buffer:
@@ -134,22 +150,24 @@ def _read_only(table: NDArray[np.float64]) -> NDArray[np.float64]:
 @compiled
 def _write_tiles(table: Any, columns: Any, factors: Any, entries: Any, tiles: Any) -> None:
     """tiles[tile, entries, lane] = factors * table[scenario, columns], for each tile and lane."""
+    width = min(tiles.shape[2], WIDTH)
     for tile in range(len(tiles)):
         for i in range(len(columns)):
             column, factor, entry = columns[i], factors[i], entries[i]
-            for lane in range(WIDTH):
-                scenario = min(tile * WIDTH + lane, len(table) - 1)
+            for lane in range(width):
+                scenario = min(tile * width + lane, len(table) - 1)
                 tiles[tile, entry, lane] = factor * table[scenario, column]
 
 
 @compiled
 def _read_tiles(tiles: Any, entries: Any, factors: Any, columns: Any, table: Any) -> None:
     """table[scenario, columns] += factors * tiles[tile, entries, lane], for each scenario."""
+    width = min(tiles.shape[2], WIDTH)
     for tile in range(len(tiles)):
         for i in range(len(entries)):
             column, factor, entry = columns[i], factors[i], entries[i]
-            for lane in range(min(WIDTH, len(table) - tile * WIDTH)):
-                table[tile * WIDTH + lane, column] += factor * tiles[tile, entry, lane]
+            for lane in range(min(width, len(table) - tile * width)):
+                table[tile * width + lane, column] += factor * tiles[tile, entry, lane]
 
 
 def column_summary(table: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -120,3 +120,17 @@ def accumulate_products(
     add_lanes_to(totals, 0, weight[0] * primal)
     add_lanes_to(totals, 1, weight[0] * dual)
     add_lanes_to(totals, 2, weight[0] * both)
+
+
+@kernel
+def gather_scaled(count: int, sources: Ints, factors: Reals, source: Lanes, out: Lanes) -> None:
+    """out = factors * source[sources]."""
+    for i in range(count):
+        out[i] = factors[i] * source[sources[i]]
+
+
+@kernel
+def add_scattered(count: int, targets: Ints, factors: Reals, source: Lanes, out: Lanes) -> None:
+    """out[targets] += factors * source."""
+    for i in range(count):
+        out[targets[i]] += factors[i] * source[i]

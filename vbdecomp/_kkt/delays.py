@@ -12,9 +12,9 @@ import scipy.sparse as sp
 
 from .._base import tuning
 from .._base.arrays import Indices, Mask
-from .._kernels.dense_tail import cost_with_tail
 from .._kernels.lanes import WIDTH
 from .._kernels.symbolic import Elimination, Pattern, best_elimination, pattern_graph
+from .costs import cost_on_blas
 
 
 class Delay(NamedTuple):
@@ -53,7 +53,7 @@ def _is_cheaper(
 
     def cost(own: Elimination, count: int, in_first_stage: Indices) -> float:
         each_tile = own.flops(count) + tuning.SCHUR_ENTRY_COST * own.counts[count:].sum()
-        return float(-(-scenarios // WIDTH) * each_tile + cost_with_tail(in_first_stage))
+        return float(-(-scenarios // WIDTH) * each_tile + cost_on_blas(in_first_stage))
 
     merged = _merged_remainders(partial, early, len(dense), scenarios)
     return cost(partial, early, merged.counts) < cost(whole, pivots, dense)

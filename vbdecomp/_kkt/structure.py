@@ -7,19 +7,20 @@ and ends with the nodes that scenarios delay.
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._base import tuning
 from .._base.arrays import Array, Indices, Mask
 from .._base.memory import require_memory
 from .._cones.barriers import Barrier
-from .._cones.product import cones_of
+from .._cones.product import cones_of, fastest_cones
 from .._form.conic import ConicForm
-from .._kernels.dense_tail import tail_size
 from .._kernels.precision import DOUBLE, Precision
-from .._kernels.symbolic import Analysis, Pattern, best_elimination, pattern_graph
+from .._kernels.symbolic import Analysis, Elimination, Pattern, best_elimination, pattern_graph
+from . import costs
 from .delays import best_delay
 
-BYTES_PER_FACTOR_ENTRY = 80
+BYTES_PER_FACTOR_ENTRY, BYTES_PER_LARGE_FACTOR_ENTRY = 80, 24
 
 
 class Inflow(NamedTuple):
@@ -41,7 +42,7 @@ class Structure:
 
     Of the pairs that elimination leaves, `is_summed` marks the Schur complement over the links, at
     the first stage's `schur_pairs`, and `is_delayed` those that each scenario hands over.
-    The barrier is multiplied by `share`.
+    The barrier is multiplied by `share`. `is_large` and `has_outer_products` choose the back end.
     """
 
     def __init__(
@@ -53,32 +54,43 @@ class Structure:
         inflow: Inflow | None = None,
         share: float = 1.0,
     ) -> None:
-        self.cones, self.inflow = cones_of(form), inflow or NO_INFLOW
+        # BLAS has only doubles.
+        self.inflow, has_blas = inflow or NO_INFLOW, precision is DOUBLE
+        self.cones = fastest_cones(form, self.inflow.pairs.ravel(), has_blas)
         self.identity = np.concatenate([np.zeros(0), *(c.shape.identity() for c in self.cones)])
         self._signs = np.concatenate([np.ones(form.width), *(c.node_signs for c in self.cones)])
         self._choose_mixture(barrier, form.size - form.equations, share)
         pattern = self._pattern(form, self.inflow)
-        # LAPACK has only doubles.
-        leaves_tail = inflow is not None and precision is DOUBLE
-        self.analysis = plan = _analyse(
-            pattern, form.width, leaves_tail, form.scenarios * may_delay
+        graph = pattern_graph(pattern)
+        whole, pivots = best_elimination(pattern, graph), int((~pattern.trailing).sum())
+        self.is_large = any(cone.is_large for cone in self.cones) or (
+            has_blas and costs.are_large(whole, pivots, form.scenarios)
         )
-        self.has_tail = leaves_tail and plan.pivots < plan.size
+        delay = best_delay(pattern, graph, whole, form.scenarios) if may_delay else None
+        pattern, elimination = delay or (pattern, whole)
+        may_be_outer = has_blas and not (self.is_large or delay)
+        outer = costs.outer_columns(pattern, whole) if may_be_outer else None
+        self.has_outer_products = outer is not None
+        if outer is not None:
+            # Nodes that a cone couples are not made leaves.
+            couplings = np.concatenate([pattern.couplings, np.column_stack([outer, outer])])
+            pattern = pattern._replace(couplings=couplings)
+        self.analysis = plan = self._analyse(pattern, elimination, graph, form.width)
         floors = self._floors(form, pattern.waiting)
         floors *= 1.0 if precision is DOUBLE else tuning.EXTENDED_FLOOR_SHARE
         self.floors = np.concatenate([floors, self.inflow.floors])
         self.waiting = _still_waiting(pattern, plan)
 
-        left = plan.order[plan.size if inflow else plan.pivots :]
-        pairs = NO_INFLOW.pairs if inflow else plan.schur_pairs
-        self.delayed = left[~pattern.trailing[left]]
+        left = plan.order[plan.pivots :]
+        pairs, self.delayed = plan.schur_pairs, left[(left < form.size) | (left >= form.width)]
         self.is_delayed = np.isin(pairs, self.delayed).any(axis=1)
         # A link that touches only delayed nodes has nothing on its diagonal.
         self.is_summed = ~self.is_delayed & ~self.waiting[pairs].any(axis=1)
         self.schur_pairs = np.sort(form.links[pairs[self.is_summed] - form.size], axis=1)
         # Rough costs of a factorisation and of a solve, in multiplications.
         solve = 6 * plan.factor_size + 12 * form.height + 2 * len(form.rows)
-        self.costs = form.scenarios * np.array([plan.flops + solve / 2, solve])
+        flops = plan.flops * (tuning.BLAS_COST if self.is_large else 1.0)
+        self.costs = form.scenarios * np.array([flops + solve / 2, solve])
 
     def _choose_mixture(self, barrier: Barrier, free: int, share: float) -> None:
         order = max(int(self.identity.sum()), 1)
@@ -93,7 +105,8 @@ class Structure:
         for cone in self.cones:
             kept = np.arange(cone.kept_rows)
             node_of_row[cone.first + kept] = cone.node + kept
-        sources = np.flatnonzero(node_of_row[form.rows] >= 0)
+        eliminated = np.concatenate([np.zeros(0, np.intp), *(c.eliminated for c in self.cones)])
+        sources = np.flatnonzero((node_of_row[form.rows] >= 0) & ~np.isin(form.columns, eliminated))
         entries = np.column_stack([form.columns[sources], node_of_row[form.rows[sources]]])
         filled = np.concatenate([inflow.pairs, form.quadratic.lower_pairs])
         waiting = np.concatenate([np.ones(own, bool), inflow.waiting])
@@ -119,14 +132,36 @@ class Structure:
         floors[form.width :] = np.where(is_equation, tuning.EQUATION_FLOOR, tuning.ROW_FLOOR)
         return floors * self._signs
 
-    def without_links(self, form: ConicForm) -> Analysis:
-        """The analysis of one scenario at a fixed first stage, for the leverage scores."""
+    def _analyse(
+        self, pattern: Pattern, elimination: Elimination, graph: sp.csr_array, variables: int
+    ) -> Analysis:
+        entries = float(elimination.counts.sum())
+        what = f"problem: a factor of {entries:.2g} entries"
+        each = BYTES_PER_LARGE_FACTOR_ENTRY if self.is_large else BYTES_PER_FACTOR_ENTRY
+        require_memory(each * entries, what, "use smaller or sparser stages")
+        return Analysis(pattern, elimination, graph, variables, self.is_large)
+
+    def for_leverage(self, form: ConicForm, tiles: int) -> Analysis | None:
+        """An analysis of one scenario at a fixed first stage; None if the scores cost too much."""
+        if any(cone.is_large for cone in self.cones):
+            return None
+        analysis = self.analysis
+        if (
+            len(self.inflow.pairs)
+            or len(self.delayed)
+            or (len(form.links) and costs.is_worth_analysing_again(analysis, tiles))
+        ):
+            analysis = self._without_links(form)
+        return analysis if costs.is_cheap_to_invert(analysis) else None
+
+    def _without_links(self, form: ConicForm) -> Analysis:
         pattern = self._pattern(form, NO_INFLOW)
         kept = ~pattern.trailing[pattern.entries].any(axis=1)
         couplings = pattern.couplings[~pattern.trailing[pattern.couplings].any(axis=1)]
         entries, sources = pattern.entries[kept], pattern.sources[kept]
         own = pattern._replace(entries=entries, sources=sources, couplings=couplings)
-        return _analyse(own, form.size)
+        graph = pattern_graph(own)
+        return self._analyse(own, best_elimination(own, graph), graph, form.size)
 
 
 def node_count(form: ConicForm) -> int:
@@ -140,24 +175,3 @@ def _still_waiting(pattern: Pattern, analysis: Analysis) -> Mask:
     for pairs in (pattern.entries, pattern.couplings):
         waiting[pairs[is_pivot[pairs].any(axis=1)].ravel()] = False
     return waiting
-
-
-def _analyse(
-    pattern: Pattern, variables: int, leaves_tail: bool = False, delaying: int = 0
-) -> Analysis:
-    """With `leaves_tail`, a large dense end of the matrix becomes its trailing nodes.
-
-    `delaying` is the number of scenarios, if they may leave pivots to the first stage.
-    """
-    graph = pattern_graph(pattern)
-    elimination = best_elimination(pattern, graph)
-    if delaying:
-        delay = best_delay(pattern, graph, elimination, delaying)
-        pattern, elimination = delay or (pattern, elimination)
-    entries = float(elimination.counts.sum())
-    what = f"problem: a factor of {entries:.2g} entries"
-    require_memory(BYTES_PER_FACTOR_ENTRY * entries, what, "use smaller or sparser stages")
-    if leaves_tail:
-        first = len(pattern.trailing) - tail_size(elimination)
-        pattern = pattern._replace(trailing=elimination.position >= first)
-    return Analysis(pattern, elimination, graph, variables)

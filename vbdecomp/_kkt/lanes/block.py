@@ -11,12 +11,11 @@ from ..._base.arrays import Array
 from ..._cones.cone import Target, Variables
 from ..._form.conic import ByScenario, ConicForm
 from ..._kernels import vectors
-from ..._kernels.dense_tail import FactorisationWithTail
 from ..._kernels.factorisation import Factorisation
-from ..._kernels.lanes import WIDTH
 from ..._kernels.precision import Numbers
 from ..._kernels.residuals import Maxima, positions
 from ..._kernels.sweep import Step, Sweep
+from ..._kernels.symbolic import Analysis
 from ..._kernels.targets import PREDICT, REFINE
 from ..._kernels.tiles import Buffer, Tiling
 from ..block import (
@@ -51,10 +50,14 @@ class _Table(NamedTuple):
 class LaneBlock(ScenarioBlock):
     """A subclass says how its matrix and right-hand side meet those of the other stage."""
 
+    _main_factorisation: type[Factorisation] = Factorisation
+
     def __init__(self, form: ConicForm, structure: Structure, arithmetic: Arithmetic) -> None:
         self._structure, self._arithmetic, self._cones = structure, arithmetic, structure.cones
-        work = form.scenarios / WIDTH * (len(form.rows) + form.height)
-        workers = arithmetic.threads if work >= tuning.LEAST_PARALLEL_WORK else 1
+        work = form.scenarios / arithmetic.precision.lanes.width * (len(form.rows) + form.height)
+        workers = (
+            arithmetic.threads if work >= tuning.LEAST_PARALLEL_WORK or structure.is_large else 1
+        )
         chunks = max(8, tuning.MOST_TOTALS // (1 + len(form.links) ** 2 // 2))
         self._tiling = tiling = Tiling(form.scenarios, workers, chunks, arithmetic.precision)
         self._sizes = form.size, form.height, form.height
@@ -70,7 +73,7 @@ class LaneBlock(ScenarioBlock):
             self._weights = tiling.stored(form.height)
         # Scratch is safe from other tiles only if there are none.
         self._factor = tiling.stored(structure.analysis.factor_size) if tiling.tiles > 1 else None
-        self._outgoing = Layout.of(len(form.links), len(structure.schur_pairs))
+        self._outgoing = Layout.of(len(form.links), self._schur_size(form))
         self._totals = tiling.totals(self._outgoing.schur.stop)
         self._maxima = tiling.maxima(len(Maxima._fields))
         # Kernels read these by reference, so a sweep is bound once and serves every step.
@@ -85,14 +88,16 @@ class LaneBlock(ScenarioBlock):
         self._form, structure = form, self._structure
         self._data = LaneData(form, self._tiling, self._arithmetic.has_random_matrix)
         for cone in self._cones:
-            cone.load(self._tiling, self._data.values)
-        self._system = self._factorisation(structure.analysis, structure.has_tail)
+            cone.load(form, self._tiling, self._data.values)
+        self._system = self._factorisation(structure.analysis, self._main_factorisation)
         self._assembly = self._assemble(self._system, self._point)
         self._origin = Variables(*[self._data.zeros] * 3)
         self._sweeps: dict[tuple[Any, ...], Sweep] = {}
 
-    def _factorisation(self, analysis: Any, has_tail: bool = False) -> Factorisation:
-        kind = FactorisationWithTail if has_tail else Factorisation
+    def _schur_size(self, form: ConicForm) -> int:
+        return len(self._structure.schur_pairs)
+
+    def _factorisation(self, analysis: Analysis, kind: type[Factorisation]) -> Factorisation:
         noise = np.array([self._arithmetic.pivot_noise])
         return kind(self._tiling, analysis, self._data.values, self._structure.floors, noise)
 
@@ -195,8 +200,8 @@ class LaneBlock(ScenarioBlock):
             *self._residuals(self._point, row_size, column_size),
             data.measure_rows(self._point, self._residual, row_size, self._totals, self._maxima),
             *self._measure_columns(column_size),
-            *self._right_side(PREDICT, True, None, 0),
             *self._assembly,
+            *self._right_side(PREDICT, True, None, 0),
             *self._factorise(),
             *self._forward(self._system.matrix),
         ]
@@ -229,9 +234,9 @@ class LaneBlock(ScenarioBlock):
         (_, s, z), (dx, ds, dz) = self._point, (direction := self._direction(new))
         weight, (size, height, _) = self._data.weight, self._sizes
         steps = [*self._data.load_values, *self._backward(self._factor or self._system.matrix)]
-        steps.append(vectors.add(size, self._direction(old).x, self._solution, dx))
         for cone in self._cones:
             steps += cone.substitute(self._point, self._solution, direction)
+        steps.append(vectors.add(size, self._direction(old).x, self._solution, dx))
         steps += self._max_step(direction)
         products, counts = self._totals + PRODUCTS.start, self._totals + CROSSINGS.start
         steps.append(vectors.accumulate_products(height, weight, s, z, ds, dz, products))
@@ -246,8 +251,10 @@ class LaneBlock(ScenarioBlock):
 
     def _reweigh(self) -> list[Step]:
         steps: list[Step] = []
-        if self._is_weighted:
-            system = self._factorisation(self._structure.without_links(self._form))
+        if self._is_weighted and (
+            plan := self._structure.for_leverage(self._form, self._tiling.tiles)
+        ):
+            system = self._factorisation(plan, Factorisation)
             mu, at = self._goal, self._point._replace(z=self._residual)
             steps += self._data.load_values
             for cone in self._cones:
@@ -269,8 +276,8 @@ class LaneBlock(ScenarioBlock):
         steps: list[Step]
         if side == DUAL:
             steps = [vectors.scale(height, ONE, self._identity, out) for out in self._point[1:]]
-            steps += [*residuals, vectors.clear(height, self._residual), *right_side]
-            steps += [*self._assembly, *self._factorise(), *self._forward(self._system.matrix)]
+            steps += [*residuals, vectors.clear(height, self._residual), *self._assembly]
+            steps += [*right_side, *self._factorise(), *self._forward(self._system.matrix)]
             return self._report(Sweep(self._tiling, steps), self._outgoing.schur)
         steps = [vectors.scale(height, ONE, self._direction(0).z, self._least_z), *residuals]
         steps += [vectors.clear(self._form.width, self._solution), *right_side]

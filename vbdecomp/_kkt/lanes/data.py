@@ -6,7 +6,6 @@ from ..._base.arrays import Array
 from ..._cones.cone import Variables
 from ..._form.conic import ConicForm
 from ..._kernels import residuals, vectors
-from ..._kernels.lanes import WIDTH
 from ..._kernels.sweep import Step
 from ..._kernels.tiles import Buffer, Tiling
 from .cost import cost_in_lanes
@@ -24,7 +23,7 @@ class LaneData:
         self._rhs, self._load_rhs = form.rhs.in_lanes(tiling)
         self.cost = cost_in_lanes(form, tiling)
         self.weight = tiling.stored(1)
-        self.weight.array[:, 0, :WIDTH].flat[: form.scenarios] = form.weights
+        self.weight.array[:, 0, : tiling.width].flat[: form.scenarios] = form.weights
         self.zeros = tiling.shared(np.zeros(form.width + form.height))
         self._starts = np.searchsorted(form.columns, np.arange(form.width + 1)).astype(np.int32)
         self._rows = form.rows.astype(np.int32)

@@ -5,7 +5,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._form.conic import ConicForm
 from ..._kernels import vectors
-from ..._kernels.lanes import WIDTH
+from ..._kernels.outer_product import OuterProductFactorisation
 from ..._kernels.precision import Numbers
 from ..._kernels.sweep import Step, Sweep
 from ..._kernels.tiles import Buffer
@@ -36,9 +36,9 @@ class LaneScenarios(LaneBlock):
     def substitute(self, first: Numbers, delayed: Array) -> Report:
         self._link_solution[:] = first[self._form.links]
         if len(delayed):
-            tiles = self._tiling.tiles
-            padded = delayed[np.minimum(np.arange(tiles * WIDTH), len(delayed) - 1)]
-            self._solution.array[:, self._structure.delayed] = padded.reshape(tiles, WIDTH, -1).mT
+            tiles, width = self._tiling.tiles, self._tiling.width
+            padded = delayed[np.minimum(np.arange(tiles * width), len(delayed) - 1)]
+            self._solution.array[:, self._structure.delayed] = padded.reshape(tiles, width, -1).mT
         return super().substitute(first, delayed)
 
     def _report(self, sweep: Sweep, through: slice, least: float = 0.0) -> Report:
@@ -67,8 +67,15 @@ class LaneScenarios(LaneBlock):
         ]
 
     def _factorise(self) -> list[Step]:
-        structure, matrix, steps = self._structure, self._system.matrix, self._system.factor()
-        schur = summed = matrix + structure.analysis.factor_size
+        steps = [*self._system.factor(), *self._send_schur_complement()]
+        if self._factor:
+            size = self._structure.analysis.factor_size
+            steps.append(vectors.scale(size, ONE, self._system.matrix, self._factor))
+        return steps
+
+    def _send_schur_complement(self) -> list[Step]:
+        structure, steps = self._structure, []
+        schur = summed = self._system.matrix + structure.analysis.factor_size
         if not structure.is_summed.all():
             summed = self._tiling.scratch(len(structure.schur_pairs))
             for mask, out in (
@@ -76,10 +83,7 @@ class LaneScenarios(LaneBlock):
                 (structure.is_summed, summed),
             ):
                 steps.append(vectors.gather(mask.sum(), np.flatnonzero(mask), schur, out))
-        steps.append(self._send(summed, self._outgoing.schur))
-        if self._factor:
-            steps.append(vectors.scale(structure.analysis.factor_size, ONE, matrix, self._factor))
-        return steps
+        return [*steps, self._send(summed, self._outgoing.schur)]
 
     def _forward(self, factor: Buffer) -> list[Step]:
         reduced = self._send(self._solution + self._form.size, self._outgoing.right_side)
@@ -92,6 +96,29 @@ class LaneScenarios(LaneBlock):
             vectors.broadcast(len(self._form.links), self._link_solution, at_links),
             *self._system.backward(factor, self._solution),
         ]
+
+
+class OuterProductScenarios(LaneScenarios):
+    """The Schur complement is summed as a full square; see `_kernels.outer_product`."""
+
+    _main_factorisation = OuterProductFactorisation
+    _system: OuterProductFactorisation
+
+    def _schur_size(self, form: ConicForm) -> int:
+        low, high = np.searchsorted(form.links, self._structure.schur_pairs.T)
+        self._in_square = high * len(form.links) + low
+        return len(form.links) ** 2
+
+    def _send_schur_complement(self) -> list[Step]:
+        totals = self._totals + self._outgoing.schur.start
+        return [self._system.add_schur_complement(self._data.weight, totals)]
+
+    def _report(self, sweep: Sweep, through: slice, least: float = 0.0) -> Report:
+        report = super()._report(sweep, through, least)
+        if through is not self._outgoing.schur:
+            return report
+        totals, square = np.split(report.totals, [through.start])
+        return report._replace(totals=np.concatenate([totals, square[self._in_square]]))
 
 
 class LaneFirstStage(LaneBlock, FirstStageBlock):

@@ -1,22 +1,42 @@
 """The cone of positive semidefinite matrices. Its table is the full matrix."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from ..._base.arrays import Array, Indices
+from ..._base.tuning import LARGE_ORDER
 from ..symmetric import multiplicity, pack, packed_size, unpack
 from .shape import Curved, LinearMap, ratio
 
 
+@dataclass(frozen=True)
 class Semidefinite(Curved):
-    """The rows are the lower triangle of a positive semidefinite matrix, row by row."""
+    """The rows are the lower triangle of a positive semidefinite matrix, row by row.
+
+    Only a conic form has a `count` of several, which have no table.
+    """
+
+    count: int = 1
 
     membership = "semidefinite"
 
     @property
     def size(self) -> int:
-        return packed_size(self.order)
+        return self.count * packed_size(self.order)
+
+    @property
+    def orders(self) -> list[int]:
+        return [self.order] * self.count
+
+    @property
+    def batch_key(self) -> Hashable:
+        return self if self.order < LARGE_ORDER else None
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        return type(self)(self.order, 1 + len(others))
 
     @property
     def table_shape(self) -> tuple[int, ...]:
@@ -27,13 +47,14 @@ class Semidefinite(Curved):
         return self.order
 
     def identity(self) -> Array:
-        return 2 - multiplicity(self.order)
+        return np.tile(2 - multiplicity(self.order), self.count)
 
     def scale_indices(self) -> tuple[Indices, ...]:
-        return np.tril_indices(self.order)
+        firsts = self.order * np.arange(self.count)[:, None]
+        return tuple((firsts + index).ravel() for index in np.tril_indices(self.order))
 
     def cone_indices(self) -> Indices:
-        return np.zeros(self.size, np.intp)
+        return np.arange(self.size) // packed_size(self.order)
 
     def least_eigenvalues(self, table: Array) -> Array:
         return np.asarray(np.linalg.eigvalsh(table)[..., :1], np.float64)
