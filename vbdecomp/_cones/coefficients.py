@@ -11,7 +11,7 @@ from .._model.symmetric import packed_size
 
 
 class Coefficients:
-    """Entry entries[e] lies in rows[e] of the LMIs, in the F of nodes[e]. They come by node, then row.
+    """Entry entries[e] lies in rows[e] of the LMIs, in the F of nodes[e]; sorted by node and row.
 
     Each LMI's F are in the order of their nodes, or else the sparsest first.
     """

@@ -22,7 +22,7 @@ from .semidefinite import SemidefiniteCone
 
 
 class MatrixVariableCone(SemidefiniteCone):
-    """Stands in for `cone`, whose row e is entry own[e] of A. `shared` are the variables' others."""
+    """Stands in for `cone`, whose row e is entry own[e] of A.`shared` are the others."""
 
     def __init__(
         self, form: ConicForm, cone: SemidefiniteCone, own: Indices, shared: Indices
@@ -53,7 +53,8 @@ class MatrixVariableCone(SemidefiniteCone):
         self._doubling = 2 - self.shape.identity()
         self._over_a = 1 / form.values.factor[self._own]
         entries = form.values[self._shared] * (self._over_a / self._doubling)[self._rows]
-        self._values, self._load_values = entries.factor, []
+        self._values = entries.factor
+        self._load_values: list[Step] = []
         if isinstance(values, Buffer):
             self._values, self._load_values = entries.in_lanes(tiling)
         self._dual.load(form, tiling, self._values)

@@ -25,7 +25,11 @@ class _Vectors(NamedTuple):
 
 
 def least_angles(form: ConicForm, scales: Scales) -> Array:
-    """The least angle, other than zero, of a row to others, and of a column; at most one."""
+    """The least angle, other than zero, of a row to others, and of a column; at most one.
+
+    Columns that cancel are harmless if their costs do not. So a third figure, over the largest
+    term of the dual equations, is also a bound on the second.
+    """
     most = min(tuning.SAMPLED_SCENARIOS, 2 + tuning.SAMPLED_ENTRIES // (1 + len(form.rows)))
     is_random = form.values.is_random or form.quadratic.values.is_random
     count = min(most, form.scenarios) if is_random else 1
@@ -34,14 +38,20 @@ def least_angles(form: ConicForm, scales: Scales) -> Array:
     largest = np.abs(written).max(initial=0)
     values = written * (scales.rows[form.rows] * scales.columns[form.columns])
     curvatures = form.quadratic.scaled(scales).values.in_scenarios(sample)
-    of_rows = of_columns = 1.0
+    costs = form.cost.in_scenarios(sample) * (scales.objective * scales.columns[: form.size])
+    of_rows, of_columns, priced, dearest = 1.0, 1.0, np.inf, np.abs(costs).max(initial=1.0)
     for table in (values[:1], values) if len(values) > 1 else (values,):
         columns = _with_quadratic(_columns(form, table), form, curvatures[: len(table)])
         of_columns = min(of_columns, _least_angle(columns, tuning.SAME_ANGLE))
+        if of_columns < tuning.NARROW_ANGLE:
+            columns = _with_costs(columns, form, costs[: len(table)] / dearest)
+            priced = min(priced, dearest * _least_angle(columns, tuning.SAME_ANGLE))
         if largest >= tuning.LARGE_COEFFICIENT:
             same = max(tuning.SAME_ANGLE, tuning.VISIBLE_DIFFERENCE / largest)
             of_rows = min(of_rows, _least_angle(_rows(form, table), same))
-    return np.array([of_rows, of_columns])
+    return np.array(
+        [of_rows, of_columns, 0.0 if form.cost.is_random and priced < np.inf else priced]
+    )
 
 
 def _positions(form: ConicForm, count: int) -> tuple[Indices, Indices]:
@@ -67,8 +77,17 @@ def _with_quadratic(columns: _Vectors, form: ConicForm, values: Array) -> _Vecto
     first = np.arange(len(values))[:, None] * form.size
     owners = len(form.links) + first + form.quadratic.columns
     places = len(values) * form.height + first + form.quadratic.rows
-    owners, places = np.append(columns.owners, owners), np.append(columns.places, places)
-    return columns._replace(owners=owners, places=places, values=np.append(columns.values, values))
+    return _continued(columns, owners, places, values)
+
+
+def _with_costs(columns: _Vectors, form: ConicForm, costs: Array) -> _Vectors:
+    owners = len(form.links) + np.arange(costs.size)
+    return _continued(columns, owners, np.full(costs.size, columns.places.max() + 1), costs)
+
+
+def _continued(vectors: _Vectors, owners: Indices, places: Indices, values: Array) -> _Vectors:
+    owners, places = np.append(vectors.owners, owners), np.append(vectors.places, places)
+    return vectors._replace(owners=owners, places=places, values=np.append(vectors.values, values))
 
 
 def _rows(form: ConicForm, values: Array) -> _Vectors:

@@ -36,10 +36,11 @@ class ConicProblem:
             typical_size((form.rhs.summary()[2] for form in forms), seam),
             typical_size((form.cost.summary()[2] for form in forms), seam),
         )
-        self.angles = -seam.max(-np.min(list(map(least_angles, forms, scales)), axis=0))
+        least = -seam.max(-np.min(list(map(least_angles, forms, scales)), axis=0))
+        self.angles, self.priced_angle = least[:2], float(least[2])
         count, total = seam.sum(np.array([problem.scenarios, problem.probabilities.sum()]))
-        least = tuning.LEAST_SCENARIO_WEIGHT * (total or 1.0) / max(count, 1)
-        weights = [np.maximum(p, least) if (p < least).any() else p for p in chances]
+        floor = tuning.LEAST_SCENARIO_WEIGHT * (total or 1.0) / max(count, 1)
+        weights = [np.maximum(p, floor) if (p < floor).any() else p for p in chances]
         self.forms = list(map(ConicForm.scaled, forms, scales, chances, weights))
 
     def point(self, tables: Sequence[tuple[ByScenario, ByScenario]]) -> Point:

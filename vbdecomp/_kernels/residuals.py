@@ -42,6 +42,7 @@ class Maxima(NamedTuple):
     absolute: float  # |r|
     primal_unexplained: float  # the violation beyond rounding
     dual_relative: float  # |d| beside its terms
+    dual_terms: float  # |A|'|z| + |c|
     dual_unexplained: float  # |d| beyond rounding, in the user's units
 
 
@@ -178,7 +179,7 @@ def measure_columns(
     `size` is |A|'|z| + |c|, and `unit` turns a column's residual into the user's units.
     """
     objective = terms = violation = largest = image = effect = all_terms = splat(0.0)
-    relative = splat(maxima[MAX.dual_relative])
+    relative, widest = splat(maxima[MAX.dual_relative]), splat(maxima[MAX.dual_terms])
     unexplained = splat(maxima[MAX.dual_unexplained])
     for j in range(count):
         objective += cost[j] * x[j]
@@ -187,6 +188,7 @@ def measure_columns(
         effect += error * abs(x[j])
         all_terms += size[j] * abs(x[j])
         relative = max(error / (1.0 + size[j]), relative)
+        widest = max(size[j], widest)
         violation = max(error * unit[j], violation)
         rounding = ROUNDING_LEVEL * min(size[j], MOST_TERMS + abs(cost[j]))
         unexplained = max((error - rounding) * unit[j], unexplained)
@@ -200,4 +202,5 @@ def measure_columns(
     add_lanes_to(sums, SUM.dual_effect, weight[0] * effect)
     add_lanes_to(sums, SUM.all_terms, weight[0] * all_terms)
     maxima[MAX.dual_relative] = lane_max(relative)
+    maxima[MAX.dual_terms] = lane_max(widest)
     maxima[MAX.dual_unexplained] = lane_max(unexplained)

@@ -75,8 +75,10 @@ class Judge:
             np.array([maxima.primal_unexplained, maxima.dual_unexplained]) / self.conic.data
         )
         relative = np.array([maxima.primal_relative, maxima.dual_relative])
-        beside_angles = np.maximum(relative, self.rounding) / self.conic.angles
-        beside_angles *= self.conic.angles < tuning.NARROW_ANGLE
+        priced = self.conic.priced_angle / (1 + maxima.dual_terms)
+        angles = np.maximum(self.conic.angles, [0.0, priced])
+        beside_angles = np.maximum(relative, self.rounding) / angles
+        beside_angles *= angles < tuning.NARROW_ANGLE
         hidden = np.maximum(
             beside_data / tuning.DATA_SLACK, beside_angles * (self.tol / tuning.ANGLE_SHARE)
         )
