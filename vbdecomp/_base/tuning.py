@@ -33,8 +33,11 @@ STAND_IN_SHARE = 1e-3
 OUTLIER, REFITS = 3.0, 3
 # A loose side that is still further away than this is scaled down, lest it drag the start along.
 FARTHEST_SIDE = 64.0
-# Larger dense solves would wake BLAS threads, which then spin on the cores that we need.
-LARGEST_DENSE_FIT = 99
+# The norm of what a fit may leave of its normal equations, for each unknown. A large fit has many
+# numbers to settle each slow mode, and scales are rounded to powers of two.
+FIT_TOLERANCE = 1e-5
+# This settles the scales that no number speaks for.
+FIT_RIDGE = 1e-9
 
 # --- The search for nearly dependent rows and columns
 
@@ -82,6 +85,8 @@ LEAST_LARGE_COST = 2.5e6
 FEW_SCENARIOS = 8
 # With more multiplications than this for each entry of the factor, BLAS beats the lanes.
 DENSE_FACTOR = 150.0
+# The rows' floors are this much lower. Thousands of equations spread the duals over more digits.
+LARGE_FLOOR_SHARE = 1e-2
 # A multiplication in BLAS, and moving an entry to it.
 BLAS_COST, BLAS_ENTRY_COST = 0.12, 30.0
 # LMIs go to LAPACK from this order where scenarios are few, and from the second in any case.

@@ -9,13 +9,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
-from scipy.sparse.linalg import cg
 
 from .._base import tuning
 from .._base.arrays import Array, Indices, Mask
 from .._base.deadline import checkpoint
 from .._base.seam import Seam
+from .._kernels.least_squares import improve_fit
 from .conic import ConicForm, Scales
 
 
@@ -36,17 +35,14 @@ def choose_scales(forms: Sequence[ConicForm], seam: Seam, discounts: bool = True
         places.append(_place(form, places[-1].end, places[0].columns[form.links]))
     parts = [_terms(form, place, discounts) for form, place in zip(forms, places, strict=True)]
     unknowns, sizes, weights, is_coefficient = map(np.concatenate, zip(*parts, strict=True))
-    starts = np.arange(0, unknowns.size + 1, 3)
-    shape, refits = (len(sizes), places[-1].end), tuning.REFITS * discounts
-    design = sp.csr_array((np.ones(unknowns.size), unknowns.ravel(), starts), shape)
-    rows = np.where(is_coefficient[:, None], unknowns[:, :2], 0)
-    logs = np.r_[0.0, _robust_fit(design[:, 1:], -sizes, weights, rows, refits)]
+    rows, logs = np.where(is_coefficient[:, None], unknowns[:, :2], 0), np.zeros(places[-1].end)
+    fit = unknowns, -sizes, weights, rows, tuning.REFITS * discounts
+    _robust_fit(logs, 1, *fit)
     if seam.size > 1:
         common, vote = places[0].end, 1.0 if len(forms) > 1 else 1e-9
         votes = seam.sum(vote * np.r_[logs[:common], 1.0])
         logs[:common] = votes[:-1] / votes[-1]
-        wanted = -sizes - design[:, :common] @ logs[:common]
-        logs[common:] = _robust_fit(design[:, common:], wanted, weights, rows, refits)
+        _robust_fit(logs, common, *fit)
     return [_rounded(form, place, logs) for form, place in zip(forms, places, strict=True)]
 
 
@@ -100,25 +96,21 @@ def _terms(
 
 
 def _robust_fit(
-    design: sp.csr_array, wanted: Array, weights: Array, rows: Indices, refits: int
-) -> Array:
-    """`rows` has the two unknowns of each coefficient's row, and zeros for other numbers."""
+    logs: Array,
+    fixed: int,
+    unknowns: Indices,
+    wanted: Array,
+    weights: Array,
+    rows: Indices,
+    refits: int,
+) -> None:
+    """Fit logs[fixed:]. `rows` has the two unknowns of each coefficient's row, and else zeros."""
     high, low = rows[:, 0], np.where(rows[:, 1] > 0, rows[:, 1], rows[:, 0])
-    size = design.shape[1]
-    logs, trust = np.zeros(size), weights
-    transposed = design.T.tocsr()
+    trust, enough = weights, tuning.FIT_TOLERANCE * len(logs)
     for _ in range(1 + refits):
         checkpoint()
-        weighted = transposed.copy()
-        weighted.data *= trust[weighted.indices]
-        # The ridge settles the scales that no number speaks for.
-        normal, right = weighted @ design + 1e-9 * sp.eye_array(size), weighted @ wanted
-        if size <= tuning.LARGEST_DENSE_FIT:
-            logs = np.linalg.solve(normal.toarray(), right)
-        else:
-            jacobi = sp.diags_array(1 / normal.diagonal())
-            logs += cg(normal, right - normal @ logs, M=jacobi, rtol=0, atol=1e-2, maxiter=200)[0]
-        scaled = design @ logs - wanted
+        improve_fit(unknowns, trust, wanted, logs, fixed, tuning.FIT_RIDGE, enough)
+        scaled = sum(logs[column] for column in unknowns.T) - wanted
         # Coefficients are judged by the largest of their row: rounding noise may outnumber them.
         largest = np.full(high.max(initial=0) + 1, -np.inf)
         np.maximum.at(largest, high, scaled)
@@ -128,7 +120,6 @@ def _robust_fit(
         if misfit.max(initial=0) <= 1:
             break
         trust = weights / np.maximum(1, misfit) ** 2
-    return logs
 
 
 def _rounded(form: ConicForm, place: _Unknowns, logs: Array) -> Scales:

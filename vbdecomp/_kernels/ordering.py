@@ -13,6 +13,8 @@ from .compiler import compiled
 # Roles in `minimum_fill_order`. A waiting node has nothing on its diagonal, so it is a safe pivot
 # only once a neighbour has been eliminated. A deferred node is never chosen.
 READY, WAITING, DEFERRED, ELIMINATED, ABSORBED = range(5)
+# A deferred node's list only sharpens the degrees of others, so a longer one is not kept up.
+LONGEST_DEFERRED = 150
 
 
 @compiled
@@ -89,7 +91,7 @@ def minimum_fill_order(start: Any, neighbours: Any, role: Any, fill_weight: floa
         for i in range(clique_start[pivot], used):
             node = members[i]
             first = kept = start[node]
-            if start[node + 1] - first > hub:
+            if start[node + 1] - first > (LONGEST_DEFERRED if role[node] == DEFERRED else hub):
                 continue
             degree = shared = clique_size[pivot] - 1
             for slot in range(first, first + cliques[node]):

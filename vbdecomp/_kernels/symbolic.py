@@ -24,6 +24,8 @@ TALLEST_LEAF = 32
 SHORT_PANEL = 10
 # Exact fill is counted up to these numbers of nodes and of multiplications.
 EXACT_NODES, EXACT_FLOPS = 3000, 5e6
+# With more entries than this, a second order costs more than it saves.
+TWO_ORDERS = 200_000
 
 
 class Pattern(NamedTuple):
@@ -123,7 +125,8 @@ def best_elimination(pattern: Pattern, graph: sp.csr_array) -> Elimination:
         lists = graph.indptr.astype(np.intp), graph.indices.astype(np.intp)
         return Elimination(graph, np.concatenate([method(*lists, role.copy(), *options), kept]))
 
-    candidates = [ordered_by(minimum_fill_order, weight) for weight in (0.0, 1.0)]
+    weights = (0.0, 1.0) if graph.nnz <= TWO_ORDERS else (1.0,)
+    candidates = [ordered_by(minimum_fill_order, weight) for weight in weights]
     if len(role) <= EXACT_NODES and candidates[-1].flops(len(role)) <= EXACT_FLOPS:
         candidates.append(ordered_by(exact_fill_order))
     return min(

@@ -78,6 +78,7 @@ class Structure:
         self.analysis = plan = self._analyse(pattern, elimination, graph, form.width)
         floors = self._floors(form, pattern.waiting)
         floors *= 1.0 if precision is DOUBLE else tuning.EXTENDED_FLOOR_SHARE
+        floors[form.width :] *= tuning.LARGE_FLOOR_SHARE if self.is_large else 1.0
         self.floors = np.concatenate([floors, self.inflow.floors])
         self.waiting = _still_waiting(pattern, plan)
 
