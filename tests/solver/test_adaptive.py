@@ -11,8 +11,7 @@ from tests.support import problems
 from tests.support.assertions import assert_agrees_with_clarabel
 from tests.support.internals import path_of
 from vbdecomp._base import tuning
-from vbdecomp._kernels import compiler, ldl, sweep
-from vbdecomp._kernels.dense_tail import FactorisationWithTail
+from vbdecomp._kernels import compiler, lanes, ldl, sweep
 from vbdecomp._model.symmetric import unpack
 
 
@@ -30,7 +29,7 @@ def test_scenarios_link_through_activities(seed):
     assert_agrees_with_clarabel(problem)
 
 
-def test_lapack_takes_a_dense_first_stage_with_equations(monkeypatch):
+def test_blas_takes_a_dense_first_stage_with_equations(monkeypatch):
     monkeypatch.setattr(tuning, "SMALLEST_SCHUR", np.inf)
     rng = np.random.default_rng(0)
     size = 300
@@ -40,7 +39,7 @@ def test_lapack_takes_a_dense_first_stage_with_equations(monkeypatch):
     recourse = sp.hstack([sp.eye_array(size), np.full((size, 1), 0.01)])
     demand = vb.Linear(recourse, technology=sp.eye_array(size), lower=rng.uniform(0, 2, (3, size)))
     problem = vb.Problem(first, vb.Stage(rng.uniform(2, 4, size + 1), [demand], lower=0))
-    assert isinstance(path_of(problem)._system.first._system, FactorisationWithTail)
+    assert path_of(problem)._system.first._structure.is_large
     assert_agrees_with_clarabel(problem)
 
 
@@ -96,6 +95,6 @@ def test_kernels_are_vector_code(monkeypatch):
     # Cached machine code cannot be inspected.
     monkeypatch.setattr(compiler, "_cache_root", lambda: None)
     fresh = sweep.Kernel(ldl.forward_leaves.__wrapped__)
-    fresh._address(False, 1)
+    fresh._address(False, lanes.vector)
     assembly = fresh.dispatcher.inspect_asm(fresh.dispatcher.signatures[0])
     assert re.search(r"mulpd|fmul(\.2d|\s+v\d+\.2d|\s+z\d+\.d)", assembly)

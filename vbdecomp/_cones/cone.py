@@ -168,7 +168,7 @@ class Cone(ABC):
 
     def advance(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
         """Move the slacks or the duals. A clipped entry is left kept[0] of its value."""
-        return [vectors.add_scaled(self.size, length, *self._here(direction, point))]
+        return [vectors.add_scaled(self.size, length, direction + self.first, point + self.first)]
 
     @abstractmethod
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
