@@ -349,7 +349,7 @@ def test_a_short_step_is_taken_in_full(sample):
 
 
 @pytest.mark.parametrize(
-    "shape", [s for s in CASES if CASES[s].barrier and CONES[s].pace.clipped_share], ids=name_of
+    "shape", [s for s in CASES if CASES[s].barrier and CONES[s].clips], ids=name_of
 )
 def test_a_cone_that_clips_counts_its_crossings_and_stays_inside(sample):
     s, ds, eigenvalues = sample.s, sample.noise(), sample.naive.eigenvalues

@@ -129,6 +129,8 @@ FAR_ERROR = 0.1
 GAP_FLOOR, SLOWEST_FALL = 0.1, 0.3
 # Gondzio's correctors aim at steps 1.5 times as long, plus 0.2, and go on while they get a tenth.
 LONGER_BY, LONGER_PLUS, LEAST_GAIN = 1.5, 0.2, 0.1
+# A step has at most so many, and none where the cones that they cannot help leave less to gain.
+MOST_CORRECTORS, LEAST_HOPE = 2, 0.08
 # Steps get correctors below this length for each solve that a factorisation costs, up to the third
 # figure. Where that comes to less than the second, their memory is saved.
 CORRECTOR_WORTH, SHORTEST_CORRECTED, LONGEST_CORRECTED = 0.2, 0.15, 0.9
@@ -140,6 +142,8 @@ LARGEST_SPARE = 2**27
 
 # --- Clipping
 
+# A step may be so long that this share of the entries would leave their cone.
+CLIPPED_SHARE = 0.05
 # The entries that would leave the cone are counted at these lengths of step; the kernel takes four.
 TRIAL_LENGTHS = 0.15, 0.4, 0.7, 1.0
 # A clipped step is at most this long, and is taken only where it is this much longer.

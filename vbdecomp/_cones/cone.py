@@ -40,9 +40,7 @@ class Pace(NamedTuple):
 
     A step goes `short_fraction` of the way to the boundary when it is short, and `full_fraction`
     when it is full. gamma is the predicted fall of the gap to the `centring_power`. Each pivot
-    grows by `pivot_noise` times the terms that met in it. `correctors` is the most passes that
-    pull single products towards their target. A step may be so long that `clipped_share` of the
-    entries would leave the cone; a cone that allows any overrides `count_crossings` and `advance`.
+    grows by `pivot_noise` times the terms that met in it.
     """
 
     short_fraction: float = 0.9
@@ -50,8 +48,6 @@ class Pace(NamedTuple):
     centring_power: float = 4
     # With a quarter of this, the last steps on degenerate networks fail in some pivot orders.
     pivot_noise: float = 4e-15
-    correctors: int = 2
-    clipped_share: float = 0.05
 
 
 class Frame(NamedTuple):
@@ -100,6 +96,9 @@ class Cone(ABC):
     eliminated = np.zeros(0, np.intp)
     # Whether it needs a tile for each scenario, and BLAS.
     is_large = False
+    # Whether a step may overshoot it, and correctors pull at its products one by one. It then
+    # overrides `count_crossings` and `advance`.
+    clips = False
 
     def __init__(
         self, form: ConicForm, span: Span, entries: Indices, notes: Any, node: int

@@ -22,6 +22,7 @@ class DiagonalCone(SemidefiniteCone):
     """First the rows, then the bounds. Bound i is entry `_entries[i]` of A, on `_variables[i]`."""
 
     pace, pivot_floor = Cone.pace, Cone.pivot_floor
+    clips = True
     _exact = exact_diagonal
 
     def _analyse(self, form: ConicForm, entries: Indices) -> None:

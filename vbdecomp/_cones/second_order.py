@@ -16,7 +16,7 @@ from .cone import Cone, Frame, Pace, Target, Variables
 class SecondOrderCone(Cone):
     """`_kernels.second_order` describes the nodes."""
 
-    pace = Pace(short_fraction=0.8, full_fraction=0.99, centring_power=3)
+    pace = Pace(short_fraction=0.8, full_fraction=0.99, centring_power=3, pivot_noise=1e-16)
 
     def _analyse(self, form: ConicForm, entries: Indices) -> None:
         cone, lengths = self.shape.cone_indices(), self.shape.orders
@@ -68,15 +68,6 @@ class SecondOrderCone(Cone):
             second_order.max_step(*self._cones, s, ds, primal),
             second_order.max_step(*self._cones, z, dz, dual),
         ]
-
-    def count_crossings(
-        self, lengths: Array, weight: Buffer, point: Buffer, direction: Buffer, counts: Buffer
-    ) -> list[Step]:
-        rows = self._here(point, direction)
-        return [second_order.count_crossings(*self._cones, lengths, weight, *rows, counts)]
-
-    def advance(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
-        return [second_order.advance(*self._cones, length, kept, *self._here(direction, point))]
 
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
         return [second_order.reciprocal(*self._cones, mu, *self._here(s, out))]

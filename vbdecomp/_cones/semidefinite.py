@@ -19,14 +19,7 @@ from .cone import Cone, Frame, Pace, Target, Variables
 class SemidefiniteCone(Cone):
     """`sign` multiplies all that the cone adds to the Newton system."""
 
-    pace = Pace(
-        short_fraction=0.7,
-        full_fraction=0.99,
-        centring_power=2,
-        pivot_noise=1e-16,
-        correctors=0,
-        clipped_share=0.0,
-    )
+    pace = Pace(short_fraction=0.7, full_fraction=0.99, centring_power=2, pivot_noise=1e-16)
     pivot_floor = 1e-14
     _exact: ModuleType = exact_semidefinite
     sign = 1

@@ -30,13 +30,6 @@ LOWEST_PRODUCT, HIGHEST_PRODUCT = 0.3, 3.0
 
 
 @inlined
-def recentring(product: Vector, mu: Vector) -> Vector:
-    """What brings a product into the box around mu, but lowers it by no more than the box's top."""
-    low, high = LOWEST_PRODUCT * mu, HIGHEST_PRODUCT * mu
-    return max(min(max(product, low), high) - product, -high)
-
-
-@inlined
 def _target(
     kind: int, goal: Reals, weight: Lanes, s: Vector, z: Vector, ds: Vector, dz: Vector
 ) -> Vector:
@@ -47,7 +40,9 @@ def _target(
         # Where the predictor crosses the boundary early, its second-order term means little.
         return goal[0] * weight[0] - max(ds, -2.0 * s) * max(dz, -2.0 * z)
     if kind == RECENTRE:
-        return recentring((s + goal[1] * ds) * (z + goal[2] * dz), goal[0] * weight[0])
+        product = (s + goal[1] * ds) * (z + goal[2] * dz)
+        low, high = LOWEST_PRODUCT * goal[0] * weight[0], HIGHEST_PRODUCT * goal[0] * weight[0]
+        return max(min(max(product, low), high) - product, -high)
     return splat(0.0)
 
 

@@ -13,21 +13,17 @@ from typing import Any
 
 from .compiler import helper, inlined
 from .dense import dot
-from .diagonal import recentring
 from .lanes import (
     Ints,
     Lanes,
     Reals,
-    Totals,
     Vector,
-    add_lanes_to,
     lane_max,
     splat,
     sqrt,
-    where_above,
 )
 from .sweep import kernel
-from .targets import CORRECT, PREDICT, RECENTRE
+from .targets import CORRECT, PREDICT
 
 WORK_VECTORS = 4
 TINY = 1e-150
@@ -96,39 +92,21 @@ def assemble(
 
 
 @helper
-def _centring(
-    out: Lanes,
-    kind: int,
-    goal: Reals,
-    mu: Vector,
-    s: Lanes,
-    z: Lanes,
-    ds: Lanes,
-    dz: Lanes,
-    n: int,
-    work: Lanes,
+def _correction(
+    out: Lanes, mu: Vector, s: Lanes, z: Lanes, ds: Lanes, dz: Lanes, n: int, work: Lanes
 ) -> None:
-    """out = W (lambda \\ T). To correct, T = mu e - W^-1 ds o W dz. To recentre, T pulls both
-    eigenvalues of that product, taken at the trial step, towards mu."""
+    """out = W (lambda \\ T), with T = mu e - W^-1 ds o W dz."""
     axis, point, a, b = work, work + n, work + 2 * n, work + 3 * n
     eta, kappa, determinant = _scaling(axis, s, z, n)
     _apply(point, z, axis, eta, kappa, n)
     _apply(a, ds, axis, 1.0 / eta, 1.0 / kappa, n)
     _apply(b, dz, axis, eta, kappa, n)
-    for i in range(n if kind == RECENTRE else 0):
-        a[i], b[i] = point[i] + goal[1] * a[i], point[i] + goal[2] * b[i]
-    product = dot(a, b, n)
     for i in range(1, n):
         out[i] = a[0] * b[i] + b[0] * a[i]
-    head, factor = mu - product, splat(-1.0)
-    if kind == RECENTRE:
-        tail = _tail(out, n)
-        plus, minus = recentring(product + tail, mu), recentring(product - tail, mu)
-        head, factor = 0.5 * (plus + minus), 0.5 * (plus - minus) / max(tail, TINY)
-    out[0] = (point[0] * head - factor * dot(point + 1, out + 1, n - 1)) / determinant
+    out[0] = (point[0] * (mu - dot(a, b, n)) + dot(point + 1, out + 1, n - 1)) / determinant
     shrink = 1.0 / point[0]
     for i in range(1, n):
-        out[i] = (factor * out[i] - out[0] * point[i]) * shrink
+        out[i] = -(out[i] + out[0] * point[i]) * shrink
     _apply(out, out, axis, eta, kappa, n)
 
 
@@ -151,11 +129,11 @@ def right_side(
 ) -> None:
     """right = W (lambda \\ T) - residual, of which the new ds takes the first part."""
     rows = start[count]
-    if kind in (CORRECT, RECENTRE):
+    if kind == CORRECT:
         for c in range(count):
             i, n = start[c], start[c + 1] - start[c]
             mu = goal[0] * weights[i]
-            _centring(right + i, kind, goal, mu, s + i, z + i, ds + i, dz + i, n, work)
+            _correction(right + i, mu, s + i, z + i, ds + i, dz + i, n, work)
     else:
         for i in range(rows):
             right[i] = -s[i] if kind == PREDICT else splat(0.0)
@@ -203,49 +181,6 @@ def max_step(count: int, start: Ints, point: Lanes, direction: Lanes, ratio: Rea
         i = start[c]
         largest = max(_ratio(point + i, direction + i, start[c + 1] - i), largest)
     ratio[0] = lane_max(largest)
-
-
-@kernel
-def count_crossings(
-    count: int,
-    start: Ints,
-    lengths: Reals,
-    weight: Lanes,
-    point: Lanes,
-    direction: Lanes,
-    counts: Totals,
-) -> None:
-    """Add to counts[j] the weight of each cone that a step of lengths[j] leaves, j < 4."""
-    one, zero = splat(1.0), splat(0.0)
-    at_a = at_b = at_c = at_d = zero
-    for c in range(count):
-        i = start[c]
-        ratio = _ratio(point + i, direction + i, start[c + 1] - i)
-        at_a += where_above(lengths[0] * ratio, one, one, zero)
-        at_b += where_above(lengths[1] * ratio, one, one, zero)
-        at_c += where_above(lengths[2] * ratio, one, one, zero)
-        at_d += where_above(lengths[3] * ratio, one, one, zero)
-    add_lanes_to(counts, 0, weight[0] * at_a)
-    add_lanes_to(counts, 1, weight[0] * at_b)
-    add_lanes_to(counts, 2, weight[0] * at_c)
-    add_lanes_to(counts, 3, weight[0] * at_d)
-
-
-@kernel
-def advance(
-    count: int, start: Ints, length: Reals, kept: Reals, direction: Lanes, point: Lanes
-) -> None:
-    """Add length[0] times the direction. Then raise each head until the cone holds the new point
-    less kept[0] times the old."""
-    step, share = length[0], kept[0]
-    for c in range(count):
-        first, square = start[c], splat(0.0)
-        for i in range(first + 1, start[c + 1]):
-            moved = point[i] + step * direction[i]
-            beyond = moved - share * point[i]
-            point[i], square = moved, square + beyond * beyond
-        least = share * point[first] + sqrt(square)
-        point[first] = max(least, point[first] + step * direction[first])
 
 
 @kernel

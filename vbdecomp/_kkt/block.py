@@ -23,8 +23,10 @@ from .._kernels.residuals import Sums
 # The sums of `substitute`: (ds'z, s'dz, ds'dz), then the crossings of the slacks and of the duals.
 PRODUCTS = slice(0, 3)
 CROSSINGS = slice(PRODUCTS.stop, PRODUCTS.stop + 2 * len(tuning.TRIAL_LENGTHS))
-# The maxima of `substitute` and `adopt_least_squares`, for s and for z.
+# The maxima of `substitute` and `adopt_least_squares`, for s and for z: over the cones that a step
+# may be clipped in, and then over the others.
 RATIOS = PRIMAL, DUAL = 0, 1
+FIRM_RATIOS = 2, 3
 NOTHING = np.zeros(0)
 
 

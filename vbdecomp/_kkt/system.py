@@ -19,6 +19,7 @@ from .backends import first_block, scenario_block
 from .block import (
     CROSSINGS,
     DUAL,
+    FIRM_RATIOS,
     NOTHING,
     PRIMAL,
     PRODUCTS,
@@ -38,11 +39,12 @@ class Direction(NamedTuple):
     """`longest` is the longest primal and dual step; `products` are ds'z, s'dz and ds'dz.
 
     `crossings` has a row for the slacks and one for the duals: the weight of those that would
-    leave the cone at each trial length.
+    leave the cone at each trial length. `firm` is `longest` for the cones that are never clipped.
     """
 
     slot: int
     longest: Array
+    firm: Array
     products: Array
     crossings: Array
 
@@ -174,8 +176,9 @@ class NewtonSystem:
             delayed = handover.by_scenario(solution) if handover else NOTHING
             reports.append(block.substitute(solution, delayed))
         self._add_up(reports[1:], self._layout.sums)
-        sums, ratios = self._sums(reports).real, self._maxima(reports).take(RATIOS)
-        return Direction(slot, 1 / ratios, sums[PRODUCTS], sums[CROSSINGS].reshape(2, -1))
+        sums, ratios = self._sums(reports).real, self._maxima(reports).take([RATIOS, FIRM_RATIOS])
+        lengths = 1 / ratios.max(axis=0), 1 / ratios[1]
+        return Direction(slot, *lengths, sums[PRODUCTS], sums[CROSSINGS].reshape(2, -1))
 
     def advance(self, direction: Direction | None, move: Move) -> None:
         """Move along a direction, or along the identity. If time runs out here, nothing moved."""
@@ -204,7 +207,7 @@ class NewtonSystem:
         self._upward(lambda block: block.reduce_least_squares(PRIMAL), self._layout.right_side)
         self._substitute(0)
         reports = self._upward(lambda block: block.adopt_least_squares(), self._layout.sums)
-        return self._traces(reports), self._maxima(reports).take(RATIOS)
+        return self._traces(reports), self._maxima(reports).take([RATIOS, FIRM_RATIOS]).max(axis=0)
 
 
 def _distinct(lists: list[Indices]) -> Indices:

@@ -21,8 +21,9 @@ from ..._kernels.tiles import Buffer, Tiling
 from ..block import (
     CROSSINGS,
     DUAL,
-    PRIMAL,
+    FIRM_RATIOS,
     PRODUCTS,
+    RATIOS,
     Arithmetic,
     Layout,
     Move,
@@ -161,8 +162,11 @@ class LaneBlock(ScenarioBlock):
         return [s for cone in self._cones for s in cone.right_side(target, *at, self._solution)]
 
     def _max_step(self, direction: Variables) -> list[Step]:
-        ratios = self._maxima + PRIMAL, self._maxima + DUAL
-        return [s for cone in self._cones for s in cone.max_step(self._point, direction, *ratios)]
+        steps = []
+        for cone in self._cones:
+            ratios = (self._maxima + at for at in (RATIOS if cone.clips else FIRM_RATIOS))
+            steps += cone.max_step(self._point, direction, *ratios)
+        return steps
 
     def _dot(self, a: Buffer, b: Buffer, position: int) -> Step:
         total = self._totals + position

@@ -60,7 +60,7 @@ class AdaptivePath:
     def start(self) -> float:
         """Mehrotra's start: least squares, then a shift into the cones that balances the gap."""
         (s_sum, z_sum, order, gap, self._total_weight), outside = self._system.least_squares()
-        self._most_clipped = 0.0 if self._cautious else self._pace.clipped_share * order
+        self._most_clipped = 0.0 if self._cautious else tuning.CLIPPED_SHARE * order
         primal, dual = inside = tuning.START_SHIFT * outside
         gap += primal * z_sum + dual * s_sum + primal * dual * order
         balance = 0.5 * gap / np.array([z_sum + dual * order, s_sum + primal * order])
@@ -154,11 +154,14 @@ class AdaptivePath:
     def _recentre(self, direction: Direction, mu: float) -> Direction:
         """Gondzio's correctors, for as long as they lengthen the step enough to pay."""
         may_pay = self._short_step > tuning.SHORTEST_CORRECTED
-        for _ in range(int(self._pace.correctors) * int(may_pay)):
+        for _ in range(tuning.MOST_CORRECTORS * int(may_pay)):
             lengths = np.minimum(direction.longest, 1)
             if np.maximum(lengths, self._clipped_lengths(direction)).min() > self._short_step:
                 break
-            hoped = np.minimum(1, tuning.LONGER_BY * lengths + tuning.LONGER_PLUS)
+            most = np.minimum(direction.firm, 1)
+            hoped = np.minimum(most, tuning.LONGER_BY * lengths + tuning.LONGER_PLUS)
+            if (hoped - lengths).sum() < tuning.LEAST_HOPE:
+                break
             trial = self._add_solve(RECENTRE, (mu, *hoped), direction, 1 - direction.slot)
             gain = np.minimum(trial.longest, 1).sum() - lengths.sum()
             if gain > 0:
@@ -175,21 +178,23 @@ class AdaptivePath:
 
     def _step_lengths(self, direction: Direction) -> tuple[Array, bool]:
         """The primal and the dual length, and whether they clip some entries."""
-        short, full = self._pace.short_fraction, self._pace.full_fraction
-        fraction = short + (full - short) * min(1.0, direction.longest.min())
-        lengths = np.minimum(1, fraction * direction.longest)
-        longer = self._clipped_lengths(direction)
+        lengths, longer = self._short_of(direction.longest), self._clipped_lengths(direction)
         clips = bool((longer > tuning.CLIPPING_GAIN * lengths).any())
         lengths = np.maximum(lengths, longer) if clips else lengths
         # With a quadratic cost, unequal steps would leave a dual residual of their own.
         return np.full(2, lengths.min()) if self._is_quadratic else lengths, clips
+
+    def _short_of(self, boundary: Array) -> Array:
+        short, full = self._pace.short_fraction, self._pace.full_fraction
+        return np.minimum(1, (short + (full - short) * min(1.0, boundary.min())) * boundary)
 
     def _clipped_lengths(self, direction: Direction) -> Array:
         """The primal and dual step that clipping allows; zeros where there is to be none."""
         if not (self._most_clipped and self._safeguards.may_clip(self._state)):
             return np.zeros(2)
         pairs = zip(direction.longest, direction.crossings, strict=True)
-        return np.array([clipped_length(*pair, self._most_clipped) for pair in pairs])
+        lengths = [clipped_length(*pair, self._most_clipped) for pair in pairs]
+        return np.minimum(lengths, self._short_of(direction.firm))
 
     def _add_solve(self, kind: int, goal: tuple[float, ...], old: Direction, new: int) -> Direction:
         solve = Solve(kind, goal, old.slot, new, counts_crossings=bool(self._most_clipped))
