@@ -76,6 +76,8 @@ SCHUR_ENTRY_COST = 20.0
 LEAST_PARALLEL_WORK = 5_000
 # Chunks of tiles keep their own sums over the links; this bounds the memory for them.
 MOST_TOTALS = 2**22
+# A chunk has at least so many times as much work as clearing and adding its sums.
+CHUNK_WORK = 200
 
 # --- Large scenarios. Costs are in multiplications of one vector of lanes.
 

@@ -12,40 +12,47 @@ from .blas import TRANSPOSED, UPPER, dsyrk
 from .factorisation import Factorisation
 from .lanes import WIDTH, Ints, Lanes, Totals, sqrt
 from .sweep import Step, blas_kernel
-from .symbolic import ranges
+from .symbolic import Indices, ranges
 from .tiles import Buffer
+
+# Tiles pool their columns until there are this many, as SYRK is slow on few.
+LEAST_DEPTH = 12
 
 
 @blas_kernel
 def add_products(
     size: int,
     count: int,
-    negative: int,
+    depth: int,
+    sign: int,
+    turn: Ints,
     pivots: Ints,
     start: Ints,
     sources: Ints,
     targets: Ints,
     weight: Lanes,
     factor: Lanes,
-    columns: Lanes,
+    pool: Lanes,
     totals: Totals,
 ) -> None:
     """totals (size, size) -= the lower triangle of weight[0] L D L', summed over the lanes.
 
-    Of the `count` columns of L, the first have `negative` pivots. Column c has its entries
-    start[c]:start[c+1] at `sources` in the factor, and at `targets` in columns (size, count).
+    The `count` columns of L have pivots of one `sign`. Column c has its entries start[c]:start[c+1]
+    at `sources` in the factor, and at `targets` in this tile's part of the pool (size, depth).
+    turn[0] tiles came before it, and with turn[1] the pool is emptied.
     """
+    columns = pool + turn[0] * count
     for c in range(count):
         root = sqrt(weight[0] / abs(factor[pivots[c]]))
         for e in range(start[c], start[c + 1]):
             columns[targets[e]] = root * factor[sources[e]]
-    for first, stop, sign in ((0, negative, 1.0), (negative, count, -1.0)):
-        depth, these = WIDTH * (stop - first), columns + first
-        dsyrk((UPPER, TRANSPOSED, size, depth, sign, these, WIDTH * count, 1.0, totals, size))
+    if turn[1]:
+        filled, stride = WIDTH * count * (turn[0] + 1), WIDTH * depth
+        dsyrk((UPPER, TRANSPOSED, size, filled, -float(sign), pool, stride, 1.0, totals, size))
 
 
 class OuterProductFactorisation(Factorisation):
-    """No leaf and no cone may touch the trailing nodes, which must be numbered in one run."""
+    """No leaf and no cone may touch the trailing nodes."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -56,7 +63,7 @@ class OuterProductFactorisation(Factorisation):
         self._updated = np.diff(start) - width - self._counts
         self._cleared = plan.factor_size
 
-    def add_schur_complement(self, weight: Buffer, totals: Buffer) -> Step:
+    def add_schur_complement(self, weight: Buffer, totals: Buffer) -> list[Step]:
         """After `factor`. `totals` is square, over the trailing nodes by their numbers."""
         plan, (width, start, nodes, *_) = self.analysis, self.analysis.panels
         panels = np.flatnonzero(self._counts[: plan.panel_count])
@@ -64,14 +71,22 @@ class OuterProductFactorisation(Factorisation):
             nodes[ranges(start[panels], width[panels])],
             np.repeat(panels, width[panels]),
         )
-        order = np.argsort(self._floors[pivots] > 0, kind="stable")
-        pivots, panel, size = pivots[order], panel[order], len(self._trailing)
-        counts = self._counts[panel]
-        rows = nodes[ranges(start[panel + 1] - counts, counts)]
-        column = np.repeat(np.arange(len(pivots)), counts)
+        signs = np.sign(self._floors[pivots])
+        return [
+            self._add_products(sign, pivots[signs == sign], panel[signs == sign], weight, totals)
+            for sign in np.unique(signs)
+        ]
+
+    def _add_products(
+        self, sign: int, pivots: Indices, panel: Indices, weight: Buffer, totals: Buffer
+    ) -> Step:
+        plan, size, count = self.analysis, len(self._trailing), len(pivots)
+        counts, pooled = self._counts[panel], -(-LEAST_DEPTH // count)
+        rows = plan.panels.nodes[ranges(plan.panels.start[panel + 1] - counts, counts)]
+        column, depth = np.repeat(np.arange(count), counts), pooled * count
+        targets = np.searchsorted(self._trailing, rows) * depth + column
         return add_products(
-            *(size, len(pivots), int((self._floors[pivots] < 0).sum())),
-            *(plan.locate(pivots, pivots), np.r_[0, np.cumsum(counts)]),
-            *(plan.locate(rows, pivots[column]), (rows - self._trailing[0]) * len(pivots) + column),
-            *(weight, self.matrix, self._tiling.scratch(size * len(pivots)), totals),
+            *(size, count, depth, sign, self._tiling.turns(pooled), plan.locate(pivots, pivots)),
+            *(np.r_[0, np.cumsum(counts)], plan.locate(rows, pivots[column]), targets),
+            *(weight, self.matrix, self._tiling.scratch(size * depth), totals),
         )

@@ -106,6 +106,14 @@ class Tiling:
         array[0, : len(values)] = self.precision.in_all_lanes(values)
         return self._buffer(array, None)
 
+    def turns(self, length: int) -> Buffer:
+        """Two integers for each tile: its place in a run of up to `length` tiles of one chunk, and
+        whether it ends that run."""
+        tile = np.arange(self.tiles)
+        chunk = tile * self.chunks // self.tiles
+        place = (tile - np.searchsorted(chunk, chunk)) % length
+        return self._buffer(np.column_stack([place, np.roll(place, -1) == 0]).astype(np.int32), 0)
+
     def totals(self, entries: int) -> Buffer:
         """Numbers of the lanes' precision, which each chunk accumulates for itself."""
         limbs = _aligned_zeros(self.chunks, self.precision.lanes.limbs * max(entries, 1))

@@ -59,7 +59,8 @@ class LaneBlock(ScenarioBlock):
         workers = (
             arithmetic.threads if work >= tuning.LEAST_PARALLEL_WORK or structure.is_large else 1
         )
-        chunks = max(8, tuning.MOST_TOTALS // (1 + len(form.links) ** 2 // 2))
+        sums = min(tuning.MOST_TOTALS, structure.costs[0] / tuning.CHUNK_WORK)
+        chunks = max(8, int(sums) // (1 + len(form.links) ** 2 // 2))
         self._tiling = tiling = Tiling(form.scenarios, workers, chunks, arithmetic.precision)
         self._sizes = form.size, form.height, form.height
         self._point, self._directions = self._new_variables(), {0: self._new_variables()}

@@ -111,7 +111,7 @@ class OuterProductScenarios(LaneScenarios):
 
     def _send_schur_complement(self) -> list[Step]:
         totals = self._totals + self._outgoing.schur.start
-        return [self._system.add_schur_complement(self._data.weight, totals)]
+        return self._system.add_schur_complement(self._data.weight, totals)
 
     def _report(self, sweep: Sweep, through: slice, least: float = 0.0) -> Report:
         report = super()._report(sweep, through, least)
