@@ -22,8 +22,7 @@ def test_other_numbers_in_a_used_block_give_what_a_new_block_does():
     forms = forms_of(seed=1)
     used, new = system_of(forms_of(seed=0)), system_of(forms)
     before = used.least_squares()[0]
-    for block, form in zip(used.blocks, forms, strict=True):
-        block.load(form)
+    used.load(forms, Seam())
     after, expected = used.least_squares()[0], new.least_squares()[0]
     assert after == expected != before
     np.testing.assert_array_equal(used.first.values(), new.first.values())

@@ -139,6 +139,9 @@ class Cone(ABC):
         """Take the values of the form's A, before any of the oracles below."""
         self._tiling, self._values = tiling, values
 
+    def update(self, form: ConicForm) -> None:  # noqa: B027
+        """Overwrite any numbers that it derives from those of A. This follows `load`."""
+
     @abstractmethod
     def assemble(self, system: Factorisation, s: Buffer, z: Buffer) -> list[Step]:
         """Add trace(Bbar_i Zbar Bbar_j) to the Newton matrix."""

@@ -13,6 +13,7 @@ import numpy as np
 from .._base import tuning
 from .._base.arrays import Array, Indices
 from .._form.conic import ConicForm
+from .._form.entries import coefficients_in
 from .._kernels import coefficients, vectors
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
@@ -51,14 +52,17 @@ class MatrixVariableCone(SemidefiniteCone):
     def load(self, form: ConicForm, tiling: Tiling, values: Buffer | Array) -> None:
         super().load(form, tiling, values)
         self._doubling = 2 - self.shape.identity()
-        self._over_a = 1 / form.values.factor[self._own]
-        entries = form.values[self._shared] * (self._over_a / self._doubling)[self._rows]
-        self._values = entries.factor
-        self._load_values: list[Step] = []
-        if isinstance(values, Buffer):
-            self._values, self._load_values = entries.in_lanes(tiling)
+        self._over_a, self._minus_over_a, self._to_slack = np.zeros((3, self.size))
+        self._g = coefficients_in(tiling, form.values[self._shared], isinstance(values, Buffer))
+        self._values, self._load_values = self._g.buffer, self._g.steps
         self._dual.load(form, tiling, self._values)
         self._every = np.arange(self.size, dtype=np.int32)
+        self.update(form)
+
+    def update(self, form: ConicForm) -> None:
+        self._over_a[:] = 1 / form.values.factor[self._own]
+        self._minus_over_a[:], self._to_slack[:] = -self._over_a, -self._over_a / self._doubling
+        self._g.load(form.values[self._shared] * -self._to_slack[self._rows])
 
     def _room(self, purpose: str) -> Variables:
         s, z = (self._tiling.scratch(self.size, purpose + name) for name in "sz")
@@ -75,7 +79,8 @@ class MatrixVariableCone(SemidefiniteCone):
         return at.s + self.first, at.z + self.first
 
     def _add_to_variables(self, sign: float, rows: Buffer, out: Buffer) -> Step:
-        return vectors.add_scattered(self.size, self.eliminated, sign * self._over_a, rows, out)
+        factors = self._over_a if sign > 0 else self._minus_over_a
+        return vectors.add_scattered(self.size, self.eliminated, factors, rows, out)
 
     def assemble(self, system: Factorisation, s: Buffer, z: Buffer) -> list[Step]:
         """The variables keep a pivot of one, so that a solve passes their right-hand side on."""
@@ -94,12 +99,11 @@ class MatrixVariableCone(SemidefiniteCone):
         at, step, spare = map(self._room, ("point", "step", "spare"))
         size, residual = self.size, target.residual + self.first
         goal = target._replace(weights=target.weights + self.first, residual=spare.s)
-        factors = -self._over_a / self._doubling
         return [
             *self._load_values,
             *self._swap(*self._own_rows(point), at),
             *self._swap(*self._own_rows(old), step),
-            vectors.gather_scaled(size, self.eliminated, factors, right, spare.s),
+            vectors.gather_scaled(size, self.eliminated, self._to_slack, right, spare.s),
             *self._dual.right_side(goal, at, step, step, right),
             vectors.gather_scaled(size, self._every, self._doubling, residual, spare.z),
             coefficients.add_traces(

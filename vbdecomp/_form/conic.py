@@ -114,6 +114,29 @@ class ConicForm:
     def height(self) -> int:
         return len(self.rhs)
 
+    @property
+    def has_raised_weights(self) -> bool:
+        return not np.array_equal(self.probabilities, self.weights)
+
+    def has_pattern_of(self, other: "ConicForm") -> bool:
+        """Whether all that was analysed and allocated for one form serves the other."""
+        numbers = zip(self.numbers, other.numbers, strict=True)
+        return (
+            self.spans == other.spans
+            and all(map(np.array_equal, self._pattern, other._pattern))
+            and all(mine.has_pattern_of(theirs) for mine, theirs in numbers)
+        )
+
+    @property
+    def numbers(self) -> tuple[Entries, ...]:
+        return self.values, self.quadratic.values, self.rhs, self.cost
+
+    @property
+    def _pattern(self) -> list[Any]:
+        counts = self.scenarios, self.size, self.first_bound, self.has_raised_weights
+        matrices = self.rows, self.columns, self.values.factor == 0, *self.quadratic[:2]
+        return [counts, self.links, *matrices, *self.origins[:3]]
+
     def scaled(self, scales: Scales, probabilities: Array, weights: Array) -> Self:
         """From the user's units. The costs are yet to be multiplied by probabilities / weights."""
         return replace(

@@ -116,17 +116,72 @@ class Entries:
             values[:, index] = table.draws[np.ix_(scenarios, columns)]
         return values * self.factor
 
-    def in_lanes(self, tiling: Tiling) -> tuple[Buffer, list[Step]]:
-        """A buffer of the entries, and the steps that make it right for the current tile."""
-        varying = np.flatnonzero(self.source >= 0)
-        if not len(varying):
-            return tiling.shared(self.factor), []
-        whole = 3 * len(varying) > 2 * len(self)
-        kept = self if whole else self[varying]
-        stored = tiling.stored(len(kept))
-        for table, index, columns in kept._by_table():
-            write_tiles(table.draws, columns, kept.factor[index], stored, index)
-        buffer = stored if whole else tiling.scratch(len(self))
+    def has_pattern_of(self, other: "Entries") -> bool:
+        """Whether the same entries are random."""
+        return np.array_equal(self.source < 0, other.source < 0)
+
+    def equals(self, other: "Entries") -> bool:
+        """False may also mean the same numbers from other tables."""
+        return (
+            np.array_equal(self.factor, other.factor)
+            and np.array_equal(self.source, other.source)
+            and len(self.tables) == len(other.tables)
+            and all(
+                mine.draws is theirs.draws or np.array_equal(mine.draws, theirs.draws)
+                for mine, theirs in zip(self.tables, other.tables, strict=True)
+            )
+        )
+
+    def write(self, tiling: Tiling, buffer: Buffer) -> None:
+        """Into a buffer that has every entry, and that each tile stores if any is random."""
+        self._write_shared(tiling, buffer)
+        self._write_random(buffer)
+
+    def _write_shared(self, tiling: Tiling, buffer: Buffer) -> None:
         shared = np.flatnonzero(self.source < 0)
         buffer.array[:, shared] = tiling.precision.in_all_lanes(self.factor[shared])
-        return buffer, [] if whole else [vectors.scatter(len(varying), varying, stored, buffer)]
+
+    def _write_random(self, buffer: Buffer) -> None:
+        for table, index, columns in self._by_table() if self.tables else ():
+            write_tiles(table.draws, columns, self.factor[index], buffer, index)
+
+
+class LaneEntries:
+    """Room for entries of one pattern. `buffer` is right for the current tile after the `steps`."""
+
+    def __init__(self, entries: Entries, tiling: Tiling) -> None:
+        self._tiling, self._varying = tiling, np.flatnonzero(entries.source >= 0)
+        count, random = len(entries), len(self._varying)
+        self.steps: list[Step] = []
+        if not random:
+            self.buffer = tiling.shared(entries.factor)
+        elif 3 * random > 2 * count:
+            self.buffer = tiling.stored(count)
+        else:
+            self.buffer, self._stored = tiling.scratch(count), tiling.stored(random)
+            self.steps = [vectors.scatter(random, self._varying, self._stored, self.buffer)]
+
+    def load(self, entries: Entries) -> None:
+        """In place, so that steps which are bound to the buffer read the new numbers."""
+        if self.steps:
+            entries._write_shared(self._tiling, self.buffer)
+            entries[self._varying]._write_random(self._stored)
+        else:
+            entries.write(self._tiling, self.buffer)
+
+
+class SharedEntries:
+    """As `LaneEntries`, for a kernel that takes plain numbers where nothing is random."""
+
+    def __init__(self, entries: Entries) -> None:
+        self.buffer = np.zeros(len(entries))
+        self.steps: list[Step] = []
+
+    def load(self, entries: Entries) -> None:
+        self.buffer[:] = entries.factor
+
+
+def coefficients_in(
+    tiling: Tiling, entries: Entries, as_lanes: bool
+) -> LaneEntries | SharedEntries:
+    return LaneEntries(entries, tiling) if as_lanes else SharedEntries(entries)

@@ -108,7 +108,7 @@ class ScenarioBlock(ABC):
 
     @abstractmethod
     def load(self, form: ConicForm) -> None:
-        """Take the numbers of a form that has this block's pattern and number of scenarios."""
+        """Take the numbers of a form that `has_pattern_of` the last one. It allocates nothing."""
 
     @abstractmethod
     def linearise(self, first: Numbers) -> Report:

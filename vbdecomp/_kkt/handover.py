@@ -16,7 +16,8 @@ class Handover:
     """
 
     def __init__(self, form: ConicForm, structure: Structure, first: int) -> None:
-        nodes, self._weights = structure.delayed, form.weights[:, None]
+        nodes = structure.delayed
+        self.load(form)
         self._floors, self._entries = structure.floors[nodes], NOTHING
         self.nodes = slice(first, first + len(nodes) * form.scenarios)
         place = np.zeros(structure.analysis.size, np.intp)
@@ -28,6 +29,9 @@ class Handover:
             (self._weights * self._floors).ravel(),
             np.tile(structure.waiting[nodes], form.scenarios),
         )
+
+    def load(self, form: ConicForm) -> None:
+        self._weights = form.weights[:, None]
 
     def right_side(self, report: Report) -> Array:
         return (self._weights * report.delayed_right_side).ravel()

@@ -104,6 +104,14 @@ class NewtonSystem:
         starts = np.searchsorted(pairs[:, 0], np.arange(size + 1))
         self._schur = sp.csr_array((self._summed.real, pairs[:, 1].copy(), starts), (size, size))
 
+    def load(self, forms: list[ConicForm], seam: Seam) -> None:
+        """Take other numbers in the same patterns. The point must then be started anew."""
+        self._seam = seam
+        for block, form in zip(self.blocks, forms, strict=True):
+            block.load(form)
+        for index, handover in self._handovers.items():
+            handover.load(forms[1 + index])
+
     def _hand_over(
         self, groups: list[tuple[ConicForm, Structure]], pairs: Indices, first: ConicForm
     ) -> Inflow:

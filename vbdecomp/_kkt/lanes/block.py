@@ -84,17 +84,20 @@ class LaneBlock(ScenarioBlock):
         self._solve = PREDICTOR
         self.spare_memory = self._saved_x.array.nbytes + self._saved_z.array.nbytes
         self.memory = tiling.reserved
-        self.load(form)
-
-    def load(self, form: ConicForm) -> None:
-        self._form, structure = form, self._structure
-        self._data = LaneData(form, self._tiling, self._arithmetic.has_random_matrix)
+        self._form, self._data = form, LaneData(form, tiling, arithmetic.has_random_matrix)
         for cone in self._cones:
             cone.load(form, self._tiling, self._data.values)
         self._system = self._factorisation(structure.analysis, self._main_factorisation)
         self._assembly = self._assemble(self._system, self._point)
         self._origin = Variables(*[self._data.zeros] * 3)
         self._sweeps: dict[tuple[Any, ...], Sweep] = {}
+        self.load(form)
+
+    def load(self, form: ConicForm) -> None:
+        self._form = form
+        self._data.load(form)
+        for cone in self._cones:
+            cone.update(form)
 
     def _schur_size(self, form: ConicForm) -> int:
         return len(self._structure.schur_pairs)
@@ -275,7 +278,12 @@ class LaneBlock(ScenarioBlock):
         return self._weights if self._is_weighted else self._saved_z
 
     def reduce_least_squares(self, side: int) -> Report:
-        height, self._solve = self._form.height, PREDICTOR
+        self._solve, at = PREDICTOR, self._outgoing
+        sweep = self._sweep(self._least_squares, side)
+        return self._report(sweep, at.schur if side == DUAL else at.right_side)
+
+    def _least_squares(self, side: int) -> list[Step]:
+        height = self._form.height
         residuals = [*self._data.load_values, *self._residuals(self._origin)]
         right_side = self._right_side(REFINE, True, None, 0)
         steps: list[Step]
@@ -283,25 +291,29 @@ class LaneBlock(ScenarioBlock):
             steps = [vectors.scale(height, ONE, self._identity, out) for out in self._point[1:]]
             steps += [*residuals, vectors.clear(height, self._residual), *self._assembly]
             steps += [*right_side, *self._factorise(), *self._forward(self._system.matrix)]
-            return self._report(Sweep(self._tiling, steps), self._outgoing.schur)
+            return steps
         steps = [vectors.scale(height, ONE, self._direction(0).z, self._least_z), *residuals]
         steps += [vectors.clear(self._form.width, self._solution), *right_side]
-        steps += self._forward(self._factor or self._system.matrix)
-        return self._report(Sweep(self._tiling, steps), self._outgoing.right_side)
+        return steps + self._forward(self._factor or self._system.matrix)
 
     def adopt_least_squares(self) -> Report:
+        return self._report(self._sweep(self._adopt), self._outgoing.sums, tuning.LEAST_DISTANCE)
+
+    def _adopt(self) -> list[Step]:
         least, height = self._direction(0), self._form.height
-        mean = np.array([self._structure.mean_weight], float)
-        steps = [
+        return [
             vectors.scale(height, ONE, self._least_z, least.z),
             *self._max_step(least),
             *map(vectors.scale, self._sizes, [ONE] * 3, least, self._point),
-            *[vectors.scale(height, mean, self._identity, self._weights)] * self._is_weighted,
+            *self._even_weights(),
             *self._traces(),
             self._dot(least.s, least.z, TRACE.gap),
             self._dot(self._identity, self._weights, TRACE.weights),
         ]
-        return self._report(Sweep(self._tiling, steps), self._outgoing.sums, tuning.LEAST_DISTANCE)
+
+    def _even_weights(self) -> list[Step]:
+        mean, height = np.array([self._structure.mean_weight], float), self._form.height
+        return [vectors.scale(height, mean, self._identity, self._weights)] * self._is_weighted
 
     def traces(self) -> Report:
         return self._report(self._sweep(self._traces), self._outgoing.sums)

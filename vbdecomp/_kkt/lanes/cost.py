@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..._base.arrays import Array
 from ..._form.conic import ConicForm
-from ..._form.entries import Entries
+from ..._form.entries import Entries, LaneEntries, coefficients_in
 from ..._kernels import quadratic, vectors
 from ..._kernels.factorisation import Factorisation
 from ..._kernels.residuals import SUM
@@ -17,12 +16,19 @@ class LinearCost:
 
     def __init__(self, form: ConicForm, tiling: Tiling) -> None:
         self._form, self._share = form, tiling.shared(np.ones(1))
-        self.gradient, self._load = form.cost.in_lanes(tiling)
-        if not np.array_equal(form.probabilities, form.weights):
-            shares = Entries.of_array((form.probabilities / form.weights)[:, None])
+        self._tiling, self._cost = tiling, LaneEntries(form.cost, tiling)
+        self.gradient, self._load = self._cost.buffer, list(self._cost.steps)
+        if form.has_raised_weights:
             whole, self.gradient = self.gradient, tiling.scratch(form.size)
-            self._share = shares.in_lanes(tiling)[0]
+            self._share = tiling.stored(1)
             self._load.append(vectors.scale_lanes(form.size, self._share, whole, self.gradient))
+
+    def load(self, form: ConicForm) -> None:
+        self._form = form
+        self._cost.load(form.cost)
+        if form.has_raised_weights:
+            shares = Entries.of_array((form.probabilities / form.weights)[:, None])
+            shares.write(self._tiling, self._share)
 
     def differentiate(self, x: Buffer) -> list[Step]:
         return self._load
@@ -40,13 +46,15 @@ class QuadraticCost(LinearCost):
     def __init__(self, form: ConicForm, tiling: Tiling) -> None:
         super().__init__(form, tiling)
         values, self._linear = form.quadratic.values, self.gradient
-        self._values: Buffer | Array = values.factor
-        self._load_values: list[Step] = []
-        if values.is_random:
-            self._values, self._load_values = values.in_lanes(tiling)
+        self._matrix = coefficients_in(tiling, values, values.is_random)
+        self._values, self._load_values = self._matrix.buffer, self._matrix.steps
         self.gradient, self._product, self._cancelled = map(tiling.scratch, [form.size] * 3)
         starts = np.searchsorted(form.quadratic.columns, np.arange(form.size + 1))
         self._pattern = starts.astype(np.int32), form.quadratic.rows.astype(np.int32)
+
+    def load(self, form: ConicForm) -> None:
+        super().load(form)
+        self._matrix.load(form.quadratic.values)
 
     def differentiate(self, x: Buffer) -> list[Step]:
         matrix = self._form.size, *self._pattern, self._values, self._share
