@@ -177,11 +177,11 @@ def _shapes(stage: Stage) -> list[Shape]:
 
 def _dual_layout(shapes: list[Shape]) -> Any:
     """The matrix from a multiplier for each range to the user's duals, flat and side by side."""
-    rows, factors, top = [], [], 0
-    for shape in shapes:
-        rows.append(shape.table(np.arange(top, top + shape.size, dtype=float)).ravel())
-        factors.append(shape.dual(np.ones(shape.size)).ravel())
-        top += shape.size
+    sources = {s: s.table(np.arange(s.size, dtype=float)).ravel() for s in set(shapes)}
+    multiples = {shape: shape.dual(np.ones(shape.size)).ravel() for shape in sources}
+    *tops, top = np.cumsum([0, *(shape.size for shape in shapes)]).tolist()
+    rows = [sources[shape] + first for shape, first in zip(shapes, tops, strict=True)]
+    factors = [multiples[shape] for shape in shapes]
     starts = np.arange(sum(map(len, rows)) + 1)
     columns = np.concatenate(factors), np.concatenate(rows).astype(np.intp), starts
     return sp.csc_array(columns, (top, len(starts) - 1)).tocsr()
@@ -286,12 +286,13 @@ def _has_faint_cost(stage: Stage) -> Mask:
 def _stacked(stage: Stage) -> tuple[Indices, Indices, Entries]:
     """The stage's own rows: an identity, and below it each constraint's [matrix, technology]."""
     top = stage.size
-    rows, columns, values = [np.arange(top)], [np.arange(top)], [Entries.of_array(np.ones(top))]
+    rows, columns = [np.arange(top)], [np.arange(top)]
+    values: list[Entries | Array] = [np.ones(top)]
     for constraint in stage.constraints:
         for matrix, left in ((constraint._matrix, 0), (constraint._technology, stage.size)):
             if matrix is not None:
                 rows.append(matrix.rows + top)
                 columns.append(matrix.columns + left)
-                values.append(Entries.of_matrix(matrix))
+                values.append(Entries.of_matrix(matrix) if matrix.scenarios else matrix.shared)
         top += constraint._matrix.shape[0]
     return np.concatenate(rows), np.concatenate(columns), Entries.joined(values)

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from itertools import groupby
+from typing import Any, Self
 
 import numpy as np
 
@@ -56,7 +57,12 @@ class Entries:
         return cls(factor, source, (Table(matrix.draws),))
 
     @classmethod
-    def joined(cls, parts: Sequence["Entries"]) -> Self:
+    def joined(cls, items: Sequence["Entries | Array"]) -> Self:
+        """An array of shape (n,) stands for shared entries, and costs far less."""
+        parts: list[Entries] = []
+        for is_array, run in groupby(items, lambda item: isinstance(item, np.ndarray)):
+            these: list[Any] = list(run)
+            parts += [cls.of_array(np.concatenate(these))] if is_array else these
         sources, width = [], 0
         for part in parts:
             sources.append(np.where(part.source < 0, -1, part.source + width))

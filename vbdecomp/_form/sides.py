@@ -34,8 +34,8 @@ def one_sided(
     Equations come first, and then the others by their `rank`. Empty rows that hold are dropped.
     """
     sides = [Sides(stage.lower, stage.upper), *(item._sides for item in stage.constraints)]
-    lower = Entries.joined([Entries.of_array(item.lower) * item.sign for item in sides])
-    upper = Entries.joined([Entries.of_array(item.upper) * item.sign for item in sides])
+    lower = Entries.joined([_signed(item.lower, item.sign) for item in sides])
+    upper = Entries.joined([_signed(item.upper, item.sign) for item in sides])
     exists, is_partial, unsettled, masks = _existence(lower, upper, scenarios, may_shrink)
     kind, source = np.nonzero(exists)
     sign = np.where(kind == UPPER, -1.0, 1.0)
@@ -61,6 +61,10 @@ def one_sided(
     present = present[:, np.searchsorted(partial, order[moved])]
     origins = Origins(source[order], sign[order], moved, present)
     return origins, rhs[order], int((kind[order] == EQUAL).sum())
+
+
+def _signed(side: Array, sign: float) -> Entries | Array:
+    return side * sign if side.ndim == 1 else Entries.of_array(side) * sign
 
 
 def _existence(
