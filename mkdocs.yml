@@ -18,6 +18,7 @@ nav:
       - A semidefinite program: docs/tutorial-ssdp.md
   - Use:
       - docs/interface.md
+      - docs/models.md
       - docs/results.md
       - docs/formats.md
       - docs/scenarios.md

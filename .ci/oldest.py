@@ -5,8 +5,8 @@ import sys
 import tomllib
 from pathlib import Path
 
-# The other extras are tools of development, not of users.
-EXTRAS = ("plot", "cvxpy", "lp", "progress", "mpi")
+# The others are tools of development, or are left out of test-core, which is what gets installed.
+EXTRAS = ("plot", "cvxpy", "lp", "pyomo", "progress", "mpi")
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 optional = [item for extra in EXTRAS for item in project["optional-dependencies"][extra]]

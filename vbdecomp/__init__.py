@@ -23,6 +23,8 @@ from ._formats.sdpa import read_sdpa
 from ._formats.smps import read_smps
 from ._formats.solution_file import write_solution
 from ._interop.cvxpy import cvxpy_solver
+from ._interop.linopy import solve_linopy, solve_pypsa
+from ._interop.pyomo import from_pyomo, pyomo_solver
 from ._model.constraints import LMI, SOC, Linear
 from ._model.forms import PrimalProblem, ssdp, ssdp_dual, ssdp_primal
 from ._model.problem import Problem
@@ -79,16 +81,20 @@ __all__ = [
     "cvxpy_solver",
     "eta",
     "evaluate",
+    "from_pyomo",
     "plot_convergence",
     "plot_costs",
     "plot_frontier",
     "plot_saa",
+    "pyomo_solver",
     "read_mps",
     "read_sdpa",
     "read_smps",
     "saa",
     "smps_sampler",
     "solve",
+    "solve_linopy",
+    "solve_pypsa",
     "ssdp",
     "ssdp_dual",
     "ssdp_primal",

@@ -1,6 +1,7 @@
 """Every example runs, prints its answer, and agrees with something independent of the solver."""
 
 import runpy
+import sys
 
 import numpy as np
 import pytest
@@ -19,11 +20,15 @@ from tests.paths import ROOT
 from tests.support.extensive import clarabel_solve
 
 SCRIPTS = sorted((ROOT / "examples").glob("*.py"))
+SMALL_SIZES = {"power_grid": ["6", "2"]}
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 def test_runs_as_a_script_from_any_folder(script, tmp_path, monkeypatch, capsys):
+    if script.stem == "power_grid":
+        pytest.importorskip("pypsa")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [str(script), *SMALL_SIZES.get(script.stem, [])])
     runpy.run_path(str(script), run_name="__main__")
     assert "optimal" in capsys.readouterr().out
 

@@ -1,7 +1,7 @@
 """Turn what users pass into checked, read-only arrays, or say what is wrong with it."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -116,9 +116,23 @@ def is_ordered(value: object) -> bool:
     return isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
 
 
+class LazyNames(Sequence[str]):
+    """Distinct names that are spelled only when read: a message needs few of a model's millions."""
+
+    def __init__(self, size: int, spell: Callable[[int], str]) -> None:
+        self._places, self._spell = range(size), spell
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __getitem__(self, at: Any) -> Any:
+        places = self._places[at]
+        return tuple(map(self._spell, places)) if isinstance(at, slice) else self._spell(places)
+
+
 def checked_names(names: Iterable[str] | None, size: int, name: str) -> tuple[str, ...] | None:
-    if names is None:
-        return None
+    if names is None or (isinstance(names, LazyNames) and len(names) == size):
+        return cast(tuple[str, ...] | None, names)
     if not is_ordered(names):
         raise InputError(f"{name}: expected a sequence of {size} strings, got {names!r}")
     result = tuple(str(item) for item in names)
