@@ -134,6 +134,10 @@ def extensive_form(problem: vb.Problem) -> ExtensiveForm:
                 lmis.append(block)
                 constants.append(_repeated(constraint._constant, count))
                 orders += [constraint.order] * count
+    for item in problem.expectations:
+        rows.append(expectation_rows(problem, item))
+        row_lower.append(item.lower)
+        row_upper.append(item.upper)
     return ExtensiveForm(
         problem,
         cost=_joined(cost),
@@ -150,6 +154,17 @@ def extensive_form(problem: vb.Problem) -> ExtensiveForm:
         soc_sizes=soc_sizes,
         quadratic=sp.vstack(quadratics, format="csr"),
     )
+
+
+def expectation_rows(problem: vb.Problem, item: vb.Linear) -> sp.csr_array:
+    """One of the problem's expectations, over the columns of the extensive form."""
+    technology = item._technology or ScenarioMatrix.zeros(item.size, problem.first.size)
+    table = item._matrix.toarray() * problem.probabilities[:, None, None]
+    blocks = [
+        table[indices, :, : stage.size].transpose(1, 0, 2).reshape(item.size, -1)
+        for stage, indices in problem._groups
+    ]
+    return sp.csr_array(np.hstack([technology.toarray(), *blocks]))
 
 
 def _joined(parts: list[Array]) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import vbdecomp as vb
-from tests.support.extensive import _stacked
+from tests.support.extensive import _stacked, expectation_rows
 from vbdecomp._model.matrix import ScenarioMatrix
 from vbdecomp._model.symmetric import unpack
 
@@ -46,6 +46,10 @@ def as_one_stage(problem: vb.Problem, seed: int | None = None) -> Written:
                 cones += [
                     (item, block[k * height : (k + 1) * height], -lower[k]) for k in range(count)
                 ]
+
+    for item in problem.expectations:
+        rows.append(expectation_rows(problem, item))
+        sides.append(np.array([item.lower, item.upper]))
 
     def order(count):
         return np.arange(count) if seed is None else rng.permutation(count)

@@ -62,7 +62,9 @@ def solved_in_parts(problem, parts, barrier, rule):
     def work(seam):
         own = list(parts[seam.rank])
         groups = [Group(problem.second._take(own), np.arange(len(own)))] if own else []
-        local = problem._with_groups(groups, problem.probabilities[own])
+        alone = vb.Problem(problem.first, sense=problem.sense, offset=problem.offset)
+        local = alone._with_groups(groups, problem.probabilities[own])
+        local._expect(tuple(item._take(own) for item in problem.expectations))
         local.scenario_names = names and tuple(names[k] for k in own)
         return run(local, settings, seam)
 

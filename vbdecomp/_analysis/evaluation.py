@@ -11,7 +11,7 @@ from .._base.errors import InputError
 from .._base.mpi.teamwork import together
 from .._base.seam import Seam
 from .._model.checks import real_array, require_finite
-from .._model.problem import Problem, require_problem
+from .._model.problem import Problem, refuse_expectations, require_problem
 from .._model.result import Status
 from .._model.stage import counted
 from .._solver.agreement import digest, part_of_whole, require_same
@@ -106,6 +106,7 @@ def evaluate(
     """
     with together(comm) as seam, quietly(seam.rank > 0):
         require_problem(problem)
+        refuse_expectations(problem, "evaluate")
         decision, solver = _checked_decision(problem, first_stage), Solver(options, seam)
         part = part_of_whole(problem, share, seam)
         require_same(seam, {"first_stage": digest(decision), "tol": solver.tol})

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.seam import Seam
-from .._model.problem import Problem, require_problem
+from .._model.problem import Problem, refuse_expectations, require_problem
 from .._model.result import Status
 from .._model.transforms import averaged, merged, scaled
 from .batch import NO_STAGE, Batch
@@ -78,6 +78,7 @@ def value_of_information(problem: Problem, **options: Any) -> ValueOfInformation
     `options` are as for `solve`. Limits apply to each of the solves that this makes.
     """
     require_problem(problem)
+    refuse_expectations(problem, "value_of_information")
     if not problem.scenarios:
         raise InputError("problem: expected a second stage; without one, nothing is uncertain")
     solver, notes, sign = Solver(options), _Notes(), sign_of(problem.sense)

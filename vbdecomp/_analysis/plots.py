@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.seam import Seam
-from .._model.problem import Problem, require_problem
+from .._model.problem import Problem, refuse_expectations, require_problem
 from .._model.result import Result
 from .evaluation import Evaluation, evaluation_of
 from .legends import draw_legend, label_verbatim
@@ -92,6 +92,7 @@ def plot_frontier(
     It solves and evaluates once for each weight, with `options` as for `solve`.
     """
     require_problem(problem)
+    refuse_expectations(problem, "plot_frontier")
     if not isinstance(weights, Iterable) or not (weights := list(weights)):
         raise InputError(f"weights: expected one or more numbers from 0 to 1, got {weights!r}")
     shares = sorted(checked_share(weight, "weights", True) for weight in weights)

@@ -37,7 +37,8 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     Problem
         Each stage has its original variables and then one more: a threshold on the recourse
         cost in the first stage, and the excess over it in the second. The second stage has
-        one more constraint: a `Linear`, or an `SOC` if its cost is quadratic.
+        one more constraint: a `Linear`, or an `SOC` if its cost is quadratic. Any
+        `expectations` are kept.
     """
     require_problem(problem)
     alpha, weight = checked_share(alpha, "alpha", False), checked_share(weight, "weight", True)
@@ -70,11 +71,22 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     alone = Problem(first, sense=problem.sense, offset=problem.offset)
     averse = alone._with_groups(groups, problem.probabilities)
     averse.scenario_names = problem.scenario_names
+    averse._expect(tuple(map(_with_idle_columns, problem.expectations)))
     # One group stands for all its scenarios only if they agree in their names.
     stages = problem._listed or problem.second
     if isinstance(stages, tuple) and len(set(map(_names, stages))) > 1:
         averse._listed = tuple(map(with_excess, stages, group_of.tolist()))
     return averse
+
+
+def _with_idle_columns(item: Linear) -> Linear:
+    """The same expectation, with one more variable in each stage."""
+
+    def wider(matrix: ScenarioMatrix) -> ScenarioMatrix:
+        return ScenarioMatrix.assemble((item.size, matrix.shape[1] + 1), [(matrix, 0, 0)])
+
+    technology = item._technology and wider(item._technology)
+    return item._replace(matrix=wider(item._matrix), technology=technology)
 
 
 def _tail(first: Stage, stage: Stage, count: int, sign: float) -> Constraint:

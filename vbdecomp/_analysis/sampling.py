@@ -15,7 +15,7 @@ from .._base.seam import Seam
 from .._formats.smps import load_smps
 from .._formats.smps.model import SmpsModel
 from .._formats.text import PathLike
-from .._model.problem import Problem, require_problem
+from .._model.problem import Problem, refuse_expectations, require_problem
 from .._model.result import Status
 from .._solver.agreement import require_same
 from .evaluation import evaluation_of
@@ -168,6 +168,7 @@ class _Study:
         rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
         problem = self._sampler(count, rng)
         require_problem(problem, "sampler's result")
+        refuse_expectations(problem, "saa", "sampler's result")
         if not problem.scenarios:
             raise InputError("sampler's result: expected a second stage")
         largest = min(batch_size(stage) for stage, _ in problem._groups)

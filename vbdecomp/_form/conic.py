@@ -2,11 +2,14 @@
 
 x is the stage's own variables v, then the first-stage variables that it uses: its links. The rows
 are equations, inequalities and bounds, and then the other cones, with those of one kind together.
+
+A link is a node of the first stage. After its variables, those may be its coupling rows, whose
+multipliers are then links too. These have no entries in A; a group's `Terms` join it to them.
 """
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -66,6 +69,25 @@ class Quadratic(NamedTuple):
         return self._replace(values=self.values * factors)
 
 
+class Terms(NamedTuple):
+    """What a scenario adds to coupling rows, over its weight; sorted by column.
+
+    Each entry's row is given by its place in x, among the `links`.
+    """
+
+    links: Indices
+    columns: Indices
+    values: Entries
+
+    def scaled(self, scales: Scales) -> Self:
+        factors = scales.columns[self.links] * scales.columns[self.columns]
+        return self._replace(values=self.values * factors)
+
+
+NO_ROWS = np.zeros(0, np.intp)
+NO_TERMS = Terms(NO_ROWS, NO_ROWS, Entries.of_array(np.zeros(0)))
+
+
 class ByScenario(Protocol):
     """A table with a row for each scenario: an array, or anything that multiplies like one."""
 
@@ -78,6 +100,7 @@ class ConicForm:
 
     The bounds are the rows first_bound:linear, each with one entry. `sign` made the costs those of
     a minimisation. The duals are conditional: a scenario counts by its weight only in sums.
+    The first stage has the `coupled` rows, and the groups have `terms` in them.
     """
 
     stage: Stage
@@ -97,6 +120,8 @@ class ConicForm:
     scales: Scales
     probabilities: Array
     weights: Array
+    coupled: Indices = field(default_factory=NO_ROWS.copy)
+    terms: Terms = NO_TERMS
 
     @property
     def scenarios(self) -> int:
@@ -129,13 +154,24 @@ class ConicForm:
 
     @property
     def numbers(self) -> tuple[Entries, ...]:
-        return self.values, self.quadratic.values, self.rhs, self.cost
+        return self.coefficients, self.quadratic.values, self.rhs, self.cost
 
     @property
     def _pattern(self) -> list[Any]:
         counts = self.scenarios, self.size, self.first_bound, self.has_raised_weights
         matrices = self.rows, self.columns, self.values.factor == 0, *self.quadratic[:2]
-        return [counts, self.links, *matrices, *self.origins[:3]]
+        return [counts, self.links, *matrices, *self.origins[:3], self.coupled, *self.terms[:2]]
+
+    @property
+    def linkable(self) -> int:
+        """How many of the first stage's leading nodes may be links. Row i has node size + i."""
+        return self.size + int(self.coupled.max(initial=-1)) + 1
+
+    @property
+    def coefficients(self) -> Entries:
+        """The `values`, and then those of the `terms`."""
+        has_terms = len(self.terms.values)
+        return Entries.joined([self.values, self.terms.values]) if has_terms else self.values
 
     def scaled(self, scales: Scales, probabilities: Array, weights: Array) -> Self:
         """From the user's units. The costs are yet to be multiplied by probabilities / weights."""
@@ -145,6 +181,7 @@ class ConicForm:
             rhs=self.rhs * scales.rows,
             cost=self.cost * (scales.objective * scales.columns[: self.size]),
             quadratic=self.quadratic.scaled(scales),
+            terms=self.terms.scaled(scales),
             scales=scales,
             probabilities=probabilities,
             weights=weights,
@@ -192,12 +229,18 @@ def _moving(sources: Indices, factors: Array, targets: Indices, shape: tuple[int
 
 
 def conic_form(
-    stage: Stage, scenarios: int, sign: float, shrinks_far: bool = False, keeps_empty: bool = False
+    stage: Stage,
+    scenarios: int,
+    sign: float,
+    shrinks_far: bool = False,
+    keeps_empty: bool = False,
+    coupled: Indices = NO_ROWS,
 ) -> ConicForm:
     """In the user's units, with weights of one. `sign` turns the costs into a minimisation's.
 
     With `shrinks_far`, a side that stands in for infinity in only some scenarios is scaled down in
     those, which suits it if it is idle there. With `keeps_empty`, rows without variables stay.
+    The `coupled` rows of the constraints are never dropped, nor made bounds.
     """
     size, shapes = stage.size, _shapes(stage)
     rows, columns, values = _stacked(stage)
@@ -209,14 +252,14 @@ def conic_form(
     rank = np.full(len(counts), -1)
     rank[counts == 1] = columns[by_row[starts[counts == 1]]]
     rank[np.isin(rank, _matrix_variables(stage))] = -1
+    is_empty = is_linear & (counts == 0) & (not keeps_empty)
+    rank[size + coupled], is_empty[size + coupled] = -1, False
     batches, batch_of = _batches(shapes)
     rank = np.where(is_linear, np.where(rank < size, rank, -1), size + np.repeat(batch_of, sizes))
 
     may_shrink = is_linear & shrinks_far
     may_shrink[:size] &= ~_has_faint_cost(stage)
-    origins, rhs, equations = one_sided(
-        stage, scenarios, may_shrink, rank, is_linear & (counts == 0) & (not keeps_empty)
-    )
+    origins, rhs, equations = one_sided(stage, scenarios, may_shrink, rank, is_empty)
     chosen = by_row[ranges(starts[origins.source], counts[origins.source])]
     rows = np.repeat(np.arange(len(rhs)), counts[origins.source])
     columns, values = columns[chosen], values[chosen] * origins.sign[rows]
@@ -251,6 +294,7 @@ def conic_form(
         scales=Scales(np.ones(len(rhs)), np.ones(size + len(links)), 1.0),
         probabilities=np.broadcast_to(1.0, scenarios),
         weights=np.broadcast_to(1.0, scenarios),
+        coupled=np.flatnonzero(np.isin(origins.source, size + coupled)),
     )
 
 

@@ -31,17 +31,19 @@ def least_angles(form: ConicForm, scales: Scales) -> Array:
     term of the dual equations, is also a bound on the second.
     """
     most = min(tuning.SAMPLED_SCENARIOS, 2 + tuning.SAMPLED_ENTRIES // (1 + len(form.rows)))
-    is_random = form.values.is_random or form.quadratic.values.is_random
+    is_random = form.coefficients.is_random or form.quadratic.values.is_random
     count = min(most, form.scenarios) if is_random else 1
     sample = np.linspace(0, form.scenarios - 1, count).astype(np.intp)
     written = form.values.in_scenarios(sample)
     largest = np.abs(written).max(initial=0)
     values = written * (scales.rows[form.rows] * scales.columns[form.columns])
     curvatures = form.quadratic.scaled(scales).values.in_scenarios(sample)
+    terms = form.terms.scaled(scales).values.in_scenarios(sample)
     costs = form.cost.in_scenarios(sample) * (scales.objective * scales.columns[: form.size])
     of_rows, of_columns, priced, dearest = 1.0, 1.0, np.inf, np.abs(costs).max(initial=1.0)
     for table in (values[:1], values) if len(values) > 1 else (values,):
         columns = _with_quadratic(_columns(form, table), form, curvatures[: len(table)])
+        columns = _with_terms(columns, form, terms[: len(table)])
         of_columns = min(of_columns, _least_angle(columns, tuning.SAME_ANGLE))
         if of_columns < tuning.NARROW_ANGLE:
             columns = _with_costs(columns, form, costs[: len(table)] / dearest)
@@ -78,6 +80,15 @@ def _with_quadratic(columns: _Vectors, form: ConicForm, values: Array) -> _Vecto
     owners = len(form.links) + first + form.quadratic.columns
     places = len(values) * form.height + first + form.quadratic.rows
     return _continued(columns, owners, places, values)
+
+
+def _with_terms(columns: _Vectors, form: ConicForm, values: Array) -> _Vectors:
+    """All scenarios share the coupling rows."""
+    if not values.size:
+        return columns
+    owners = len(form.links) + np.arange(len(values))[:, None] * form.size + form.terms.columns
+    places = columns.places.max(initial=0) + form.terms.links
+    return _continued(columns, owners, np.tile(places, len(values)), values)
 
 
 def _with_costs(columns: _Vectors, form: ConicForm, costs: Array) -> _Vectors:

@@ -10,7 +10,8 @@ from .._model.point import Point, StagePoint
 from .._model.problem import Problem
 from .._model.result import Duals
 from .activities import with_activities
-from .conic import ByScenario, ConicForm, conic_form
+from .conic import NO_ROWS, ByScenario, ConicForm, conic_form
+from .coupling import with_terms
 from .dependence import least_angles
 from .proofs.tolerances import DataSizes, typical_size
 from .scaling import choose_scales
@@ -25,12 +26,20 @@ class ConicProblem:
 
     def __init__(self, problem: Problem, seam: Seam, discounts: bool) -> None:
         self.problem = problem
-        first, seconds = with_activities(problem.first, [g.stage for g in problem._groups], seam)
-        self.has_activities = first is not problem.first
+        whole, coupling = problem._whole_first, problem._coupling
+        first, seconds = with_activities(whole, [g.stage for g in problem._groups], seam)
+        self.has_activities = first is not whole
         chances = [np.ones(1), *(problem.probabilities[g.indices] for g in problem._groups)]
         sign = 1.0 if problem.sense == "min" else -1.0
-        stages = zip([first, *seconds], chances, strict=True)
-        forms = [conic_form(stage, len(chance), sign, discounts) for stage, chance in stages]
+        count, total = seam.sum(np.array([problem.scenarios, problem.probabilities.sum()]))
+        floor = tuning.LEAST_SCENARIO_WEIGHT * (total or 1.0) / max(count, 1)
+        weights = [np.maximum(p, floor) if (p < floor).any() else p for p in chances]
+        stages = zip(seconds, chances[1:], strict=True)
+        forms = [
+            conic_form(first, 1, sign, discounts, coupled=coupling.rows if coupling else NO_ROWS),
+            *(conic_form(stage, len(chance), sign, discounts) for stage, chance in stages),
+        ]
+        forms = with_terms(forms, problem, weights)
         scales = choose_scales(forms, seam, discounts)
         self.data = DataSizes(
             typical_size((form.rhs.summary()[2] for form in forms), seam),
@@ -38,9 +47,6 @@ class ConicProblem:
         )
         least = -seam.max(-np.min(list(map(least_angles, forms, scales)), axis=0))
         self.angles, self.priced_angle = least[:2], float(least[2])
-        count, total = seam.sum(np.array([problem.scenarios, problem.probabilities.sum()]))
-        floor = tuning.LEAST_SCENARIO_WEIGHT * (total or 1.0) / max(count, 1)
-        weights = [np.maximum(p, floor) if (p < floor).any() else p for p in chances]
         self.forms = list(map(ConicForm.scaled, forms, scales, chances, weights))
 
     def point(self, tables: Sequence[tuple[ByScenario, ByScenario]]) -> Point:
@@ -52,6 +58,6 @@ class ConicProblem:
 def own_part(point: StagePoint, problem: Problem) -> StagePoint:
     """A first stage without its axis of scenarios, and without any activities."""
     size = problem.first.size
-    constraints = point.duals.constraints[: len(problem.first.constraints)]
+    constraints = point.duals.constraints[: len(problem._whole_first.constraints)]
     duals = Duals(point.duals.bounds[0, :size], tuple(part[0] for part in constraints))
     return StagePoint(point.values[0, :size], duals)

@@ -31,8 +31,9 @@ def choose_scales(forms: Sequence[ConicForm], seam: Seam, discounts: bool = True
     """The first form is the first stage; its scales are the same in every process."""
     # Unknown 0 is fixed at zero, and 1 is the objective's.
     places = [_place(forms[0], 2, np.zeros(0, np.intp))]
+    of_nodes = np.concatenate([places[0].columns, places[0].high])
     for form in forms[1:]:
-        places.append(_place(form, places[-1].end, places[0].columns[form.links]))
+        places.append(_place(form, places[-1].end, of_nodes[form.links]))
     parts = [_terms(form, place, discounts) for form, place in zip(forms, places, strict=True)]
     unknowns, sizes, weights, is_coefficient = map(np.concatenate, zip(*parts, strict=True))
     rows, logs = np.where(is_coefficient[:, None], unknowns[:, :2], 0), np.zeros(places[-1].end)
@@ -43,7 +44,12 @@ def choose_scales(forms: Sequence[ConicForm], seam: Seam, discounts: bool = True
         votes = seam.sum(vote * np.r_[logs[:common], 1.0])
         logs[:common] = votes[:-1] / votes[-1]
         _robust_fit(logs, common, *fit)
-    return [_rounded(form, place, logs) for form, place in zip(forms, places, strict=True)]
+    scales = [_rounded(form, place, logs) for form, place in zip(forms, places, strict=True)]
+    # Rounding may have moved a coupling row's scale away from its unknown.
+    by_node = np.concatenate([scales[0].columns, scales[0].rows])
+    for form, own in zip(forms, scales, strict=True):
+        own.columns[form.size :] = by_node[form.links]
+    return scales
 
 
 def _place(form: ConicForm, start: int, links: Indices) -> _Unknowns:
@@ -69,14 +75,16 @@ def _terms(
     """For each number that is not zero: its three unknowns, log, weight, and if it is in A."""
     own = place.columns[: form.size]
     of_matrix = place.high[form.rows], place.low[form.rows], place.columns[form.columns]
+    rows, columns = place.columns[form.terms.links], place.columns[form.terms.columns]
+    of_terms = rows, np.zeros_like(rows), columns
     of_sides = place.high, place.low, np.zeros_like(place.low)
     of_costs = own, np.ones_like(own), np.zeros_like(own)
     # No entry of a semidefinite matrix is large beside its diagonal.
     diagonal = np.flatnonzero(form.quadratic.rows == form.quadratic.columns)
     squared = own[form.quadratic.rows[diagonal]]
-    parts = of_matrix, of_sides, of_costs, (squared, np.ones_like(squared), squared)
+    parts = of_matrix, of_terms, of_sides, of_costs, (squared, np.ones_like(squared), squared)
     unknowns = np.vstack([np.column_stack(part) for part in parts])
-    numbers = form.values, form.rhs, form.cost, form.quadratic.values[diagonal]
+    numbers = form.coefficients, form.rhs, form.cost, form.quadratic.values[diagonal]
     sizes = [entries.summary()[2] for entries in numbers]
     loose, is_bound = _is_loose(form), np.arange(form.height) >= form.first_bound
     side_weights = np.full(form.height, tuning.SIDE_WEIGHT)
@@ -88,10 +96,10 @@ def _terms(
     if discounts:
         side_weights[loose & (sizes[1] >= tuning.STAND_IN)] *= tuning.STAND_IN_SHARE
     cost_weights = np.full(form.size + len(diagonal), tuning.COST_WEIGHT)
-    weights = np.r_[np.ones(len(form.rows)), side_weights, cost_weights]
+    weights = np.r_[np.ones(len(sizes[0])), side_weights, cost_weights]
     magnitudes = np.concatenate(sizes)
     used = (magnitudes > 0) & np.isfinite(magnitudes)
-    in_matrix = np.arange(len(used)) < len(form.rows)
+    in_matrix = np.arange(len(used)) < len(sizes[0])
     return unknowns[used], np.log2(magnitudes[used]), weights[used], in_matrix[used]
 
 

@@ -64,6 +64,8 @@ def _require_match(problem: Problem, result: Result) -> None:
             f"result: expected one of this problem, with {problem.first.size} first-stage "
             f"variables and {problem.scenarios} scenarios; got {found[0]} and {found[1]}"
         )
+    if list(map(len, result.expectation_duals)) != [x.size for x in problem.expectations]:
+        raise InputError("result: expected one of this problem, but it has other expectations")
 
 
 def _lines(problem: Problem, result: Result) -> Iterator[str]:
@@ -78,6 +80,10 @@ def _lines(problem: Problem, result: Result) -> Iterator[str]:
         "residuals": {key: _numbers(value) for key, value in asdict(result.residuals).items()},
         "first_stage": _stage(problem.first, "x", result.first_stage, result.first_duals),
     }
+    if problem.expectations:
+        head["expectations"] = list(
+            map(_constraint, problem.expectations, result.expectation_duals)
+        )
     yield "{\n"
     yield from (f'"{key}": {json.dumps(value, allow_nan=False)},\n' for key, value in head.items())
     yield '"scenarios": ['

@@ -41,7 +41,10 @@ class Traces(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """Where each total is in the one array that carries them. The vectors run over the links."""
+    """Where each total is in the one array that carries them. The vectors run over the links.
+
+    At a coupling row, `dual_residual` has minus the scenarios' terms and `dual_size` their size.
+    """
 
     sums: slice
     right_side: slice
@@ -160,7 +163,7 @@ class FirstStageBlock(ScenarioBlock):
 
     @abstractmethod
     def values(self, slot: int | None = None) -> Numbers:
-        """x at the point, or in a direction."""
+        """x at the point, or in a direction; and then z, as far as the `linkable` nodes go."""
 
     @abstractmethod
     def solution(self) -> Numbers:

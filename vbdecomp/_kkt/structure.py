@@ -56,7 +56,8 @@ class Structure:
     ) -> None:
         # BLAS has only doubles.
         self.inflow, has_blas = inflow or NO_INFLOW, precision is DOUBLE
-        self.cones = fastest_cones(form, self.inflow.pairs.ravel(), has_blas)
+        linked = np.concatenate([self.inflow.pairs.ravel(), form.terms.columns])
+        self.cones = fastest_cones(form, linked[linked < form.size], has_blas)
         self.identity = np.concatenate([np.zeros(0), *(c.shape.identity() for c in self.cones)])
         self._signs = np.concatenate([np.ones(form.width), *(c.node_signs for c in self.cones)])
         self._choose_mixture(barrier, form.size - form.equations, share)
@@ -109,14 +110,19 @@ class Structure:
         eliminated = np.concatenate([np.zeros(0, np.intp), *(c.eliminated for c in self.cones)])
         sources = np.flatnonzero((node_of_row[form.rows] >= 0) & ~np.isin(form.columns, eliminated))
         entries = np.column_stack([form.columns[sources], node_of_row[form.rows[sources]]])
+        entries = np.concatenate([entries, np.column_stack([form.terms.columns, form.terms.links])])
+        sources = np.concatenate([sources, len(form.rows) + np.arange(len(form.terms.links))])
         filled = np.concatenate([inflow.pairs, form.quadratic.lower_pairs])
         waiting = np.concatenate([np.ones(own, bool), inflow.waiting])
         diagonal = filled[filled[:, 0] == filled[:, 1], 0]
-        waiting[diagonal[diagonal < own]] = False
+        # What scenarios add to a coupling equation's diagonal may be next to nothing.
+        waiting[diagonal[diagonal < form.width]] = False
         for cone in self.cones:
             waiting[cone.diagonal_nodes()] = False
         # An equation that fixes one variable is best eliminated first: it touches nothing else.
-        waiting[form.width : own] &= np.bincount(entries[:, 1], minlength=own)[form.width :] > 1
+        is_wide = np.bincount(entries[:, 1], minlength=own) > 1
+        is_wide[node_of_row[form.coupled]] = True
+        waiting[form.width : own] &= is_wide[form.width :]
         couplings = np.concatenate([filled, *(cone.couplings() for cone in self.cones)])
         couplings = couplings[couplings[:, 0] != couplings[:, 1]]
         nodes = np.arange(len(waiting))

@@ -66,7 +66,7 @@ class NewtonSystem:
         is_plain = precision is DOUBLE
         may_delay = seam.size == 1 and is_plain and not cautious
         groups = [(form, Structure(form, barrier, precision, may_delay)) for form in forms[1:]]
-        size = forms[0].size
+        size, self._variables = forms[0].linkable, forms[0].size
         keys = [item.schur_pairs[:, 0] * size + item.schur_pairs[:, 1] for _, item in groups]
         used = _union(_distinct(keys), size * size, seam)
         pairs = np.column_stack(np.divmod(used, max(size, 1)))
@@ -80,7 +80,8 @@ class NewtonSystem:
         self.costs = seam.sum(sum((item.costs for _, item in groups), np.zeros(2))) + first.costs
         noise = self.pace.pivot_noise + cautious * tuning.CAUTIOUS_PIVOT_NOISE
         # Agreed, because the two forms of a kernel round differently and the first stage must not.
-        is_random = any(seam.gather(any(form.values.is_random for form in forms))) or not is_plain
+        is_random = any(seam.gather(any(form.coefficients.is_random for form in forms)))
+        is_random |= not is_plain
         noise *= precision.rounding / DOUBLE.rounding
         arithmetic = Arithmetic(precision, threads, is_random, noise)
         self.groups = [scenario_block(form, item, arithmetic) for form, item in groups]
@@ -196,6 +197,7 @@ class NewtonSystem:
     def curvature(self, direction: Direction) -> float:
         """du' M du, where M is the sum of the scenarios' Schur complements."""
         step, upper = self.first.values(direction.slot).real, self._schur
+        step = np.where(np.arange(len(step)) < self._variables, step, 0.0)
         upper.data = np.ascontiguousarray(self._summed.real)
         delayed = sum(item.curvature(step) for item in self._handovers.values())
         return float((step * (2 * (upper @ step) - upper.diagonal() * step)).sum()) + delayed

@@ -18,7 +18,7 @@ class StagePoint(NamedTuple):
 
 
 class Point(NamedTuple):
-    """`groups` follows the problem's groups."""
+    """`groups` follows the problem's groups. The duals of `first` end with the expectations'."""
 
     first: StagePoint
     groups: tuple[StagePoint, ...]
@@ -26,13 +26,22 @@ class Point(NamedTuple):
 
 def zero_point(problem: Problem) -> Point:
     groups = (_zeros(stage, len(indices)) for stage, indices in problem._groups)
-    return Point(_zeros(problem.first), tuple(groups))
+    return Point(_zeros(problem._whole_first), tuple(groups))
 
 
 def _zeros(stage: Stage, *count: int) -> StagePoint:
     constraints = tuple(np.zeros((*count, *item._shape.table_shape)) for item in stage.constraints)
     variables = (*count, stage.size)
     return StagePoint(np.zeros(variables), Duals(np.zeros(variables), constraints))
+
+
+def first_duals(problem: Problem, point: Point) -> Duals:
+    duals = point.first.duals
+    return Duals(duals.bounds, duals.constraints[: len(problem.first.constraints)])
+
+
+def expectation_duals(problem: Problem, point: Point) -> tuple[Array, ...]:
+    return point.first.duals.constraints[len(problem.first.constraints) :]
 
 
 def second_values(problem: Problem, point: Point) -> Array | list[Array]:

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from .._base.arrays import Array, Indices, frozen
 from .._base.errors import InputError
 from .checks import checked_names, is_ordered, real_array
+from .constraints import Linear
 from .convexity import nonconvex_scenario
+from .coupling import Coupling, checked_expectations, coupling_of, random_count
 from .groups import Group, group_by_shape
 from .stage import Stage, counted
 
@@ -36,7 +38,15 @@ class Problem:
         A constant in the objective.
     scenario_names
         One name for each scenario, used in messages.
+    expectations
+        `Linear` rows that hold on average: ``lower <= technology @ u + E[matrix @ v] <= upper``.
+        Only the matrix may be random. Where the scenarios' sizes differ, it is as wide as the
+        largest, and zero beyond each scenario's own variables.
     """
+
+    # These defaults also serve pickles that lack the attributes.
+    expectations: tuple[Linear, ...] = ()
+    _coupling: Coupling | None = None
 
     # Each scenario's own stage, where `second` was made from a list and cannot hold their names.
     _listed: tuple[Stage, ...] | None = None
@@ -50,8 +60,10 @@ class Problem:
         sense: str = "min",
         offset: float = 0.0,
         scenario_names: Iterable[str] | None = None,
+        expectations: Linear | Iterable[Linear] = (),
     ) -> None:
         _check_first(first)
+        expectations = checked_expectations(expectations)
         if not isinstance(sense, str) or sense not in ("min", "max"):
             raise InputError(f"sense: expected 'min' or 'max', got {sense!r}")
         constant = real_array(offset, "offset")
@@ -67,7 +79,8 @@ class Problem:
             _require_symmetric(second, "second")
             require_convex(second, sense, "second")
             self.second = second
-            self.probabilities = _checked_probabilities(probabilities, second._scenarios)
+            count = second._scenarios or random_count(expectations)
+            self.probabilities = _checked_probabilities(probabilities, count)
             self._groups = (Group(second, np.arange(len(self.probabilities))),)
         else:
             stages = _checked_stages(second, first.size)
@@ -77,6 +90,22 @@ class Problem:
             for stage, indices in self._groups:
                 require_convex(stage, sense, "second", indices)
         self.scenario_names = checked_names(scenario_names, self.scenarios, "scenario_names")
+        self._expect(expectations)
+
+    def _expect(self, expectations: tuple[Linear, ...]) -> None:
+        self.expectations = expectations
+        self._coupling = coupling_of(expectations, self.first, self._groups)
+
+    @property
+    def _whole_first(self) -> Stage:
+        """The first stage with the coupling rows, as the solver and the proofs see it."""
+        return self.first if self._coupling is None else self._coupling.first
+
+    @property
+    def _coupling_chances(self) -> Array:
+        """What each scenario's terms are multiplied by in the coupling rows."""
+        chances = None if self._coupling is None else self._coupling.chances
+        return self.probabilities if chances is None else chances
 
     @property
     def scenarios(self) -> int:
@@ -95,6 +124,7 @@ class Problem:
         The groups' indices together are 0 .. len(probabilities) - 1. With several groups,
         `second` holds each scenario's whole group, and results list the scenarios one by one.
         """
+        assert self._coupling is None, "the coupling rows would be lost"
         problem = Problem(self.first, sense=self.sense, offset=self.offset)
         problem._groups = tuple(groups)
         problem.probabilities = frozen(np.array(probabilities, np.float64))
@@ -113,12 +143,23 @@ class Problem:
             text += f"; {counted(self.scenarios, 'scenario')}: {self._groups[0].stage._describe()}"
         elif self._groups:
             text += f"; {counted(self.scenarios, 'scenario')} of {len(self._groups)} shapes"
+        if self.expectations:
+            text += f"; {counted(sum(x.size for x in self.expectations), 'row')} in expectation"
         return f"Problem({text})"
 
 
 def require_problem(problem: object, name: str = "problem") -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"{name}: expected a Problem, got {type(problem).__name__}")
+
+
+def refuse_expectations(problem: Problem, user: str, name: str = "problem") -> None:
+    """`user` takes each scenario by itself."""
+    if problem._coupling is not None:
+        raise InputError(
+            f"{name}: expected no expectations, because {user} takes each scenario by itself and "
+            "these rows tie them together; leave them out, or price them into the costs"
+        )
 
 
 def _check_first(first: Stage) -> None:

@@ -89,6 +89,7 @@ class Certificate:
     second_duals: Duals | list[Duals] | None = None
     first_stage: Array | None = None
     second_stage: Array | list[Array] | None = None
+    expectation_duals: tuple[Array, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +129,8 @@ class Result:
         The second stage's cost in each scenario, with any quadratic term; shape (K,).
     certificate
         The proof of `infeasible` or `unbounded`; otherwise None.
+    expectation_duals
+        An array of shape (m,) for each of the problem's `expectations`, with the signs of `Duals`.
     """
 
     status: Status
@@ -144,7 +147,9 @@ class Result:
     residuals: Residuals
     timings: Timings
     certificate: Certificate | None = None
-    # What a search found. The default also serves pickles that lack the attribute.
+    # These defaults also serve pickles that lack the attributes.
+    expectation_duals: tuple[Array, ...] = ()
+    # What a search found.
     _structure: Structure | None = None
 
     @property

@@ -108,4 +108,9 @@ def _first_stage_facts(problem: Problem) -> dict[str, Any]:
         matrix = item._matrix
         entries = matrix.rows, matrix.columns, matrix.shared, item._shape.cone_indices()
         facts[f"the first stage's constraints[{index}]"] = digest(*entries, *item._sides)
+    facts["the number of expectations"] = len(problem.expectations)
+    for index, row in enumerate(problem.expectations):
+        matrix = row._technology or ScenarioMatrix.zeros(0, 0)
+        numbers = matrix.rows, matrix.columns, matrix.shared, row.lower, row.upper
+        facts[f"the technology and the sides of expectations[{index}]"] = digest(*numbers)
     return facts

@@ -8,7 +8,13 @@ from .._base import tuning
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._form.finder import Search
-from .._model.point import scenario_costs, second_duals, second_values
+from .._model.point import (
+    expectation_duals,
+    first_duals,
+    scenario_costs,
+    second_duals,
+    second_values,
+)
 from .._model.problem import Problem
 from .._model.result import Residuals, Result, Status, Timings
 from .algorithm import Measures
@@ -78,12 +84,13 @@ def _solved(problem: Problem, progress: Progress) -> Result:
         second_stage=second_values(problem, point),
         iterations=len(progress.history),
         history=tuple(progress.history),
-        first_duals=point.first.duals,
+        first_duals=first_duals(problem, point),
         second_duals=second_duals(problem, point),
         scenario_costs=scenario_costs(problem, point),
         residuals=best.residuals,
         timings=Timings(setup, iterating, progress.seconds),
         certificate=finding.certificate if finding else None,
+        expectation_duals=expectation_duals(problem, point),
     )
 
 

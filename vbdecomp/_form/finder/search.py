@@ -94,14 +94,15 @@ def chosen_search(decompose: Any, problem: Problem) -> Search | None:
     """What the option of `solve` asks for."""
     if isinstance(decompose, Search):
         return decompose
+    has_stages = problem.scenarios or problem.expectations
     if isinstance(decompose, bool | np.bool_):
-        return Search(only_if_it_pays=True) if decompose and not problem.scenarios else None
+        return Search(only_if_it_pays=True) if decompose and not has_stages else None
     if isinstance(decompose, str | bytes) or not isinstance(decompose, Iterable):
         raise InputError(
             "decompose: expected True, False, or a list of the first stage's indices or names; "
             f"got {decompose!r}"
         )
-    if problem.scenarios:
+    if has_stages:
         raise InputError("decompose: expected True or False, as the problem has two stages already")
     named = np.zeros(problem.first.size, bool)
     named[_indices(list(decompose), problem.first)] = True

@@ -22,7 +22,10 @@ def feasibility_problem(system: ConstraintMap) -> Problem:
 
 
 def only_scenarios(system: ConstraintMap, scenarios: Sequence[int]) -> tuple[Problem, Array, Array]:
-    """The problem with only these global indices, and masks of its rows and columns in `system`."""
+    """The problem with only these global indices, and masks of its rows and columns in `system`.
+
+    Coupling rows say nothing of a few scenarios, so they lose their sides.
+    """
     rows, columns = np.zeros(system.height), np.zeros(system.width)
     rows[system.first.rows] = columns[system.first.columns] = 1
     offset, groups, count = system.offset, [], 0
@@ -32,7 +35,10 @@ def only_scenarios(system: ConstraintMap, scenarios: Sequence[int]) -> tuple[Pro
         if len(kept):
             groups.append(Group(part.stage._take(kept), count + np.arange(len(kept))))
             count += len(kept)
-    return system.problem._with_groups(groups, np.full(count, 1 / len(scenarios))), rows, columns
+    whole = system.problem
+    first = whole._coupling.without_rows() if whole._coupling else whole.first
+    alone = Problem(first, sense=whole.sense, offset=whole.offset)
+    return alone._with_groups(groups, np.full(count, 1 / len(scenarios))), rows, columns
 
 
 def elastic_problem(system: ConstraintMap, units: Units) -> Problem:
@@ -65,4 +71,8 @@ def _problem(
     if weights is None:
         weights = np.full(system.problem.scenarios, 1 / max(system.scenarios, 1))
     groups = list(map(Group, stages[1:], (part.indices for part in system.groups)))
-    return Problem(stages[0], sense=sense)._with_groups(groups, weights)
+    problem = Problem(stages[0], sense=sense)._with_groups(groups, weights)
+    if coupling := system.problem._coupling:
+        chances = system.problem._coupling_chances
+        problem._coupling = coupling._replace(first=stages[0], chances=chances)
+    return problem

@@ -12,7 +12,7 @@ from ..._base.seam import Seam
 from ..._model.checks import real_array
 from ..._model.problem import Problem
 from ..._model.quadratic import diagonal
-from ..._model.result import Duals, Residuals, Result, Status
+from ..._model.result import Certificate, Duals, Residuals, Result, Status
 from ..._model.shapes import ratio
 from .constraint_map import ConstraintMap, Part
 from .evidence import (
@@ -66,7 +66,7 @@ def check(problem: Problem, result: Result, *, tol: float = 1e-6) -> Check:
         if result.status not in (Status.infeasible, Status.unbounded):
             return _check_optimum(system, result, tol)
         if result.status == Status.infeasible and proof and proof.first_duals:
-            duals = _duals(system, proof.first_duals, proof.second_duals)
+            duals = _duals(system, proof)
             return _verdict(farkas_evidence(system, *duals), "infeasibility")
         if result.status == Status.unbounded and proof and proof.first_stage is not None:
             ray = _variables(system, proof.first_stage, proof.second_stage)
@@ -149,9 +149,7 @@ def _beside_costs(system: ConstraintMap, residual: Array, terms: Array, excusabl
 
 def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
     x = _variables(system, *_stages(result))
-    rows, bounds = (
-        system.sign * y for y in _duals(system, result.first_duals, result.second_duals)
-    )
+    rows, bounds = (system.sign * y for y in _duals(system, result))
     if system.largest(np.abs(x), np.abs(rows), np.abs(bounds)) == np.inf:
         return Check(False, "The point has entries that are not finite.", Residuals(*[np.inf] * 3))
     rows = _in_dual_cones(system, rows)
@@ -236,7 +234,11 @@ def _variables(system: ConstraintMap, first: Any, second: Any) -> Array:
     return x
 
 
-def _duals(system: ConstraintMap, first: Duals, second: Any) -> tuple[Array, Array]:
+def _duals(system: ConstraintMap, holder: Result | Certificate) -> tuple[Array, Array]:
+    first, means = holder.first_duals, holder.expectation_duals
+    second: Any = holder.second_duals
+    assert first is not None
+    _require_count(len(means), len(system.problem.expectations), "expectation_duals")
     rows, bounds = np.zeros(system.height), np.zeros(system.width)
 
     def fill(part: Part, which: int | slice, duals: Duals) -> None:
@@ -245,7 +247,7 @@ def _duals(system: ConstraintMap, first: Duals, second: Any) -> tuple[Array, Arr
         for piece, table in zip(part.pieces, duals.constraints, strict=True):
             _fill(part.view(rows, piece)[which], table, "duals of a constraint")
 
-    fill(system.first, 0, first)
+    fill(system.first, 0, Duals(first.bounds, (*first.constraints, *means)))
     if isinstance(second, Duals):
         _require_count(1, len(system.groups), "shapes of scenario")
         fill(system.groups[0], slice(None), second)

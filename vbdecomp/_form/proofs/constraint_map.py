@@ -2,7 +2,7 @@
 
 Vectors are flat: the first stage, then each group's scenarios in turn. A stage's rows are those of
 its constraints in order, each as its shape's table: an LMI has n*n of them, and its `lower` is
-minus its constant. Bounds on variables are not rows.
+minus its constant. Bounds on variables are not rows. Coupling rows are among the first stage's.
 """
 
 from collections.abc import Iterator, Sequence
@@ -91,7 +91,7 @@ class ConstraintMap:
         # The global index of this process's first scenario, and how many there are in all.
         self.offset, self.scenarios = sum(counts[: seam.rank]), sum(counts)
         self.sign = 1.0 if problem.sense == "min" else -1.0
-        self.first = Part(problem.first, np.zeros(1, np.intp), 0, 0)
+        self.first = Part(problem._whole_first, np.zeros(1, np.intp), 0, 0)
         self.parts = [self.first]
         for stage, indices in problem._groups:
             last = self.parts[-1]
@@ -141,11 +141,35 @@ class ConstraintMap:
             if matrix is not None and len(matrix.rows)
         ]
 
+    @cached_property
+    def _coupled(self) -> Indices:
+        """Where the coupling rows are."""
+        assert self.problem._coupling is not None
+        places = [piece.rows.start + np.arange(piece.shape.size) for piece in self.first.pieces]
+        return np.concatenate(places)[self.problem._coupling.rows]
+
+    @cached_property
+    def _terms(self) -> list[tuple[Part, Array, _Product, _Product]]:
+        """Each group's chances in the coupling rows, and its matrix there with the transpose."""
+        assert self.problem._coupling is not None
+        chances = self.problem._coupling_chances
+        return [
+            (part, chances[part.indices, None], _Product(matrix), _Product(matrix.transpose()))
+            for part, matrix in zip(self.groups, self.problem._coupling.matrices, strict=True)
+        ]
+
     def times(self, x: Array, absolute: bool = False) -> Array:
         """A x, or |A| |x|."""
         x, out = np.abs(x) if absolute else x, np.zeros(self.height)
         for part, piece, owner, product, _ in self._products:
             part.view(out, piece)[:] += piece.shape.table(product(owner.of_columns(x), absolute))
+        if self.problem._coupling is not None:
+            means = np.zeros(len(self._coupled))
+            for part, chances, product, _ in self._terms:
+                # NumPy sums in pairs only along rows, and certificates need those digits.
+                terms = chances * product(part.of_columns(x), absolute)
+                means += np.ascontiguousarray(terms.T).sum(axis=1)
+            out[self._coupled] += self.seam.sum(means)
         return out
 
     def transposed_times(self, y: Array, absolute: bool = False) -> Array:
@@ -159,6 +183,8 @@ class ConstraintMap:
             else:
                 linked += product(table, absolute).sum(axis=0)
         out[self.first.columns] += self.seam.sum(linked)
+        for part, chances, _, product in self._terms if self.problem._coupling else ():
+            part.of_columns(out)[:] += chances * product(y[None, self._coupled], absolute)
         return out
 
     @cached_property

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._model.point import second_duals, second_values
+from ..._model.point import expectation_duals, first_duals, second_duals, second_values
 from ..._model.result import Certificate, Status
 from ..._model.stage import Stage
 from .cleaning import Farkas, cleaned_farkas, cleaned_ray
@@ -45,7 +45,9 @@ def infeasibility(system: ConstraintMap, units: Units, proof: Farkas) -> Finding
     rows, bounds = _weights(units, proof)
     scenarios = _heaviest(system, rows, bounds)
     point = system.point(np.zeros(system.width), *proof)
-    certificate = Certificate(scenarios, point.first.duals, second_duals(system.problem, point))
+    duals = first_duals(system.problem, point), second_duals(system.problem, point)
+    means = expectation_duals(system.problem, point)
+    certificate = Certificate(scenarios, *duals, expectation_duals=means)
     names = _listed(*_names(system, rows, bounds, "the bounds of "))
     where = f"in {_scenario_names(system, scenarios)}" if scenarios else "in the first stage"
     where += " together" * (len(scenarios) > 1)
@@ -113,13 +115,16 @@ def _names(
     system: ConstraintMap, rows: Array, columns: Array, prefix: str
 ) -> tuple[list[str], bool]:
     """The heaviest constraints, then variables; and whether there are more."""
-    candidates = []
+    candidates, own = [], len(system.problem.first.constraints)
     for part in system.parts:
         for index, piece in enumerate(part.pieces):
             table = part.of_rows(rows)[:, piece.rows]
             table = table if piece.shape.is_entrywise else table.sum(axis=1, keepdims=True)
             for weight, row, stage, place in _leading(system, part, table):
-                candidates.append((0, -weight, _constraint_name(stage, place, index, row)))
+                where, extra = f"{place} constraints[{index}]", index - own
+                if part is system.first and extra >= 0:
+                    where = f"expectations[{extra}]"
+                candidates.append((0, -weight, _constraint_name(stage, where, index, row)))
         for weight, column, stage, place in _leading(system, part, part.of_columns(columns)):
             name = repr(stage.names[column]) if stage.names else f"{place} variable {column}"
             candidates.append((1, -weight, prefix + name))
@@ -143,10 +148,10 @@ def _leading(
         yield float(totals[index]), int(index), stage, place
 
 
-def _constraint_name(stage: Stage, place: str, index: int, row: int) -> str:
+def _constraint_name(stage: Stage, where: str, index: int, row: int) -> str:
     item = stage.constraints[index]
     part = f"row {row} of " if item._shape.is_entrywise else ""
-    return item._quoted_name(row) or f"{part}{place} constraints[{index}]"
+    return item._quoted_name(row) or part + where
 
 
 def _listed(names: list[str], more: int | bool) -> str:

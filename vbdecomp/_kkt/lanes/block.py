@@ -133,6 +133,9 @@ class LaneBlock(ScenarioBlock):
 
     # What the two stages do differently
 
+    def _measure_rows(self, residual: Buffer, size: Buffer) -> list[Step]:
+        return [self._data.measure_rows(self._point, residual, size, self._totals, self._maxima)]
+
     @abstractmethod
     def _measure_columns(self, size: Buffer) -> list[Step]:
         """The dual residual is in `_solution`, and the size of its terms in `size`."""
@@ -206,7 +209,7 @@ class LaneBlock(ScenarioBlock):
             *(step for slot in moved_by for step in self._move(slot)),
             *data.load_values,
             *self._residuals(self._point, row_size, column_size),
-            data.measure_rows(self._point, self._residual, row_size, self._totals, self._maxima),
+            *self._measure_rows(self._residual, row_size),
             *self._measure_columns(column_size),
             *self._assembly,
             *self._right_side(PREDICT, True, None, 0),

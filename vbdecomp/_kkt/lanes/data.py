@@ -10,13 +10,15 @@ from ..._kernels.sweep import Step
 from ..._kernels.tiles import Buffer, Tiling
 from .cost import cost_in_lanes
 
+MINUS_ONE = -np.ones(1)
+
 
 class LaneData:
-    """`values` are those of A, once the steps `load_values` have run on the current tile."""
+    """`values` are the form's `coefficients`, once `load_values` has run on the current tile."""
 
     def __init__(self, form: ConicForm, tiling: Tiling, has_random_matrix: bool) -> None:
-        self._form, self._width = form, tiling.width
-        self._matrix = coefficients_in(tiling, form.values, has_random_matrix)
+        self._form, self._tiling, self._width = form, tiling, tiling.width
+        self._matrix = coefficients_in(tiling, form.coefficients, has_random_matrix)
         self.values, self.load_values = self._matrix.buffer, self._matrix.steps
         self._sides = LaneEntries(form.rhs, tiling)
         self._rhs, self._load_rhs = self._sides.buffer, self._sides.steps
@@ -30,7 +32,7 @@ class LaneData:
     def load(self, form: ConicForm) -> None:
         """Write the numbers where the steps read them."""
         self._form = form
-        self._matrix.load(form.values)
+        self._matrix.load(form.coefficients)
         self._sides.load(form.rhs)
         self.cost.load(form)
         self.weight.array[:, 0, : self._width].flat[: form.scenarios] = form.weights
@@ -55,7 +57,26 @@ class LaneData:
             matrix = self._starts[first:], self._rows, self.values
             out = primal, dual + first, *sizes[:1], *(size + first for size in sizes[1:])
             steps += [add(count, *matrix, cost, x, at.z, *out)] if count else []
-        return steps
+        return steps + (
+            self._coupling(at.x, links, dual, *sizes[1:]) if len(form.terms.links) else []
+        )
+
+    def _coupling(self, x: Buffer, links: Buffer, dual: Buffer, *size: Buffer) -> list[Step]:
+        """With M the terms and y their links: dual gains M'y, and at those links it is -M x."""
+        form, own, (places, columns, _) = self._form, self._form.size, self._form.terms
+        starts = len(form.rows) + np.searchsorted(columns, np.arange(own + 1))
+        rows = np.concatenate([self._rows, places - own])
+        matrix = starts.astype(np.int32), rows.astype(np.int32), self.values
+        pull, pull_size = (self._tiling.scratch(own, name) for name in ("pull", "pull's size"))
+        out = dual + own, pull, *([size[0] + own, pull_size] if size else [])
+        add = residuals.add_columns_with_sizes if size else residuals.add_columns
+        first = int(places.min())
+        return [
+            add(own, *matrix, self.zeros, x, links, *out),
+            vectors.scale(form.width - first, MINUS_ONE, dual + first, dual + first),
+            vectors.add(own, dual, pull, dual),
+            *(vectors.add(own, total, pull_size, total) for total in size),
+        ]
 
     def measure_rows(
         self, at: Variables, residual: Buffer, size: Buffer, sums: Buffer, maxima: Buffer

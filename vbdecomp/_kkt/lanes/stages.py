@@ -12,6 +12,7 @@ from ..._kernels.tiles import Buffer
 from ..block import Arithmetic, FirstStageBlock, Layout, Move, Report
 from ..structure import Structure
 from .block import ONE, PREDICTOR, LaneBlock
+from .data import MINUS_ONE
 
 
 class LaneScenarios(LaneBlock):
@@ -125,12 +126,13 @@ class LaneFirstStage(LaneBlock, FirstStageBlock):
     def __init__(self, form: ConicForm, structure: Structure, arithmetic: Arithmetic) -> None:
         super().__init__(form, structure, arithmetic)
         inflow = structure.inflow
-        self.layout = Layout.of(form.size, len(inflow.pairs), len(inflow.floors))
+        self.layout = Layout.of(form.linkable, len(inflow.pairs), len(inflow.floors))
         self.incoming = np.zeros(self.layout.delayed_right_side.stop, arithmetic.precision.dtype)
 
     def values(self, slot: int | None = None) -> Numbers:
-        x = self._point.x if slot is None else self._direction(slot).x
-        return self._tiling.precision.of_first_lane(x.array[0, : self._form.size])
+        (x, _, z), form = self._point if slot is None else self._direction(slot), self._form
+        lanes = x.array[0, : form.size], z.array[0, : form.linkable - form.size]
+        return self._tiling.precision.of_first_lane(np.concatenate(lanes))
 
     def solution(self) -> Numbers:
         return self._tiling.precision.of_first_lane(self._solution.array[0])
@@ -143,16 +145,30 @@ class LaneFirstStage(LaneBlock, FirstStageBlock):
         self._solve = PREDICTOR
         return self._report(self._sweep(self._linearise), self._outgoing.sums)
 
-    def _receive(self, part: slice, out: Buffer) -> Step:
-        size = self._form.size
-        return vectors.add_broadcast(size, np.arange(size), self.incoming[part], out)
+    def _receive(self, part: slice, out: Buffer, first: int = 0, stop: int | None = None) -> Step:
+        """Add the totals at the nodes first:stop."""
+        totals = self.incoming[part][first:stop]
+        return vectors.add_broadcast(len(totals), np.arange(len(totals)), totals, out)
+
+    def _measure_rows(self, residual: Buffer, size: Buffer) -> list[Step]:
+        form = self._form
+        if not len(form.coupled):
+            return super()._measure_rows(residual, size)
+        whole = self._tiling.scratch(form.height)
+        return [
+            vectors.scale(form.height, MINUS_ONE, residual, whole),
+            self._receive(self.layout.dual_residual, whole, form.size),
+            vectors.scale(form.height, MINUS_ONE, whole, whole),
+            self._receive(self.layout.dual_size, size, form.size),
+            *super()._measure_rows(whole, size),
+        ]
 
     def _measure_columns(self, size: Buffer) -> list[Step]:
         dual = self._tiling.scratch(self._form.size)
         return [
             vectors.scale(self._form.size, ONE, self._solution, dual),
-            self._receive(self.layout.dual_residual, dual),
-            self._receive(self.layout.dual_size, size),
+            self._receive(self.layout.dual_residual, dual, stop=self._form.size),
+            self._receive(self.layout.dual_size, size, stop=self._form.size),
             *self._data.measure_columns(self._point, dual, size, self._totals, self._maxima),
         ]
 

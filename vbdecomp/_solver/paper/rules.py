@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ..._base.errors import InputError
 from ..._base.seam import Seam
 from ..._model.problem import Problem
 from ..algorithm import Path
@@ -17,6 +18,11 @@ QUADRATIC_DELTA = 2 - math.sqrt(3)
 
 class ExactRule(Parameters):
     def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
+        if problem._coupling is not None:
+            raise InputError(
+                "step: the paper's rules centre each scenario by itself, and the problem's "
+                'expectations tie them together; solve with step="adaptive"'
+            )
         return ExactPath(self, problem, settings, seam)
 
 
