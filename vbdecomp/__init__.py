@@ -43,7 +43,7 @@ from ._solver.paper.eta import eta
 from ._solver.paper.parameters import Iterate
 from ._solver.paper.rules import LongStep, ShortStep
 from ._solver.settings import StepRule
-from ._solver.solve import solve
+from ._solver.solve import Solver, solve
 
 __version__ = "0.1.0"
 
@@ -70,6 +70,7 @@ __all__ = [
     "Result",
     "SaaResult",
     "ShortStep",
+    "Solver",
     "Stage",
     "Status",
     "StepRule",

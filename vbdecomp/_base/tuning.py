@@ -38,6 +38,8 @@ FARTHEST_SIDE = 64.0
 FIT_TOLERANCE = 1e-5
 # This settles the scales that no number speaks for.
 FIT_RIDGE = 1e-9
+# The next problem keeps the units while no number has grown or shrunk by more than this factor.
+UNITS_DRIFT = 4.0
 
 # --- The search for nearly dependent rows and columns
 
@@ -114,6 +116,19 @@ LEAST_DISTANCE, LEAST_SHIFT = 1e-3, 0.1
 # An iterate that proves too small for the solution is moved this many times further inside,
 # at most so many times. It does so in two steps in a row that are shorter than the third figure.
 INFLATION, MOST_INFLATIONS, CRAMPED_STEP = 1000.0, 3, 0.5
+
+# --- A warm start
+
+# It aims at this many times the gap that the new data open. Less is faster where no constraint
+# comes to bind or ceases to, and much slower where many do.
+WARM_GAP = 5.0
+# But at no less than this share of the objective; and mu is at least the second figure times the
+# square of the largest relative residual.
+LEAST_WARM_GAP, WARM_UNSEEN = 1e-7, 1e-2
+# A point is shifted this many times its distance from an LMI's cone, taken as at least the second.
+WARM_SHIFT, LEAST_OUTSIDE = 1.1, 1e-9
+# It gives way to a cold start if so many steps leave more than this share of the residuals.
+WARM_TRIAL, WARM_LEFT = 4, 0.5
 
 # --- The predictor and the correctors
 

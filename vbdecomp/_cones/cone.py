@@ -172,6 +172,14 @@ class Cone(ABC):
         """Move the slacks or the duals. A clipped entry is left kept[0] of its value."""
         return [vectors.add_scaled(self.size, length, direction + self.first, point + self.first)]
 
+    def clamp(self, s: Buffer, z: Buffer) -> list[Step]:
+        """Bring an earlier point onto the cone, if that is cheap; else it is shifted there."""
+        return []
+
+    def dual_factors(self) -> Array:
+        """What turns each row of a slack into that of the same point as a dual."""
+        return np.ones(self.size)
+
     @abstractmethod
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
         """out = mu / s, the dual at which `assemble` gives the logarithmic barrier's Hessian."""

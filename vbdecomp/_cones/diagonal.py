@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.arrays import Array, Indices
 from .._form.conic import ConicForm
-from .._kernels import diagonal, exact_diagonal
+from .._kernels import clamping, diagonal, exact_diagonal
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer
@@ -94,6 +94,9 @@ class DiagonalCone(SemidefiniteCone):
 
     def advance(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
         return [diagonal.advance(self.size, length, kept, *self._here(direction, point))]
+
+    def clamp(self, s: Buffer, z: Buffer) -> list[Step]:
+        return [clamping.clamp_entries(self.size, rows) for rows in self._here(s, z)]
 
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
         return [diagonal.reciprocal(self.size, mu, *self._here(s, out))]

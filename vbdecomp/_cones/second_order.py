@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import Array, Indices
 from .._form.conic import ConicForm
-from .._kernels import exact_second_order, second_order
+from .._kernels import clamping, exact_second_order, second_order
 from .._kernels.factorisation import Factorisation
 from .._kernels.sweep import Step
 from .._kernels.tiles import Buffer
@@ -68,6 +68,9 @@ class SecondOrderCone(Cone):
             second_order.max_step(*self._cones, s, ds, primal),
             second_order.max_step(*self._cones, z, dz, dual),
         ]
+
+    def clamp(self, s: Buffer, z: Buffer) -> list[Step]:
+        return [clamping.clamp_heads(*self._cones, rows) for rows in self._here(s, z)]
 
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
         return [second_order.reciprocal(*self._cones, mu, *self._here(s, out))]

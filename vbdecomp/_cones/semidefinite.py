@@ -91,6 +91,9 @@ class SemidefiniteCone(Cone):
             semidefinite.max_step(self._order, True, z, dz, dual, self._work),
         ]
 
+    def dual_factors(self) -> Array:
+        return 2 - self.shape.identity()
+
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
         return [semidefinite.reciprocal(self._order, mu, *self._here(s, out), self._work)]
 

@@ -37,6 +37,9 @@ class ZeroCone(Cone):
         change = solution + self.node
         return [vectors.add_scaled(self.size, _MINUS_ONE, change, new.z + self.first)]
 
+    def clamp(self, s: Buffer, z: Buffer) -> list[Step]:
+        return [vectors.clear(self.size, s + self.first)]
+
     def _no_barrier(self, *arguments: Any, **options: Any) -> list[Step]:
         return []
 

@@ -5,6 +5,7 @@ scenario, the first stage can compute the row's activity once, as a variable of 
 scenarios link to that instead.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,8 @@ from .._base import tuning
 from .._base.seam import Seam
 from .._model.constraints import Constraint, Linear
 from .._model.matrix import ScenarioMatrix
+from .._model.point import StagePoint
+from .._model.result import Duals
 from .._model.stage import Stage
 from .._model.transforms import widened
 
@@ -37,6 +40,22 @@ def with_activities(first: Stage, seconds: list[Stage], seam: Seam) -> tuple[Sta
         for stage, plan in zip(seconds, plans, strict=True)
     ]
     return _extended(first, list(wanted.values()), counts), relinked
+
+
+def with_activity_values(
+    first: Stage, seconds: Iterable[tuple[Stage, Duals]], own: StagePoint
+) -> StagePoint:
+    """A point of the user's first stage, continued to the one that `with_activities` made."""
+    size, pull = len(own.values), np.zeros(first.size)
+    for stage, duals in seconds:
+        for item, dual in zip(stage.constraints, duals.constraints, strict=True):
+            if (matrix := item._technology) is not None and matrix.shape[1] == first.size:
+                at = np.flatnonzero(matrix.columns >= size)
+                pull[matrix.columns[at]] += np.atleast_2d(dual).sum(axis=0)[matrix.rows[at]]
+    zeros = np.zeros(first.size - size)
+    activities = first.constraints[-1]._matrix.dot(np.r_[own.values, zeros])
+    duals = Duals(np.r_[own.duals.bounds, zeros], (*own.duals.constraints, pull[size:]))
+    return StagePoint(np.r_[own.values, activities], duals)
 
 
 def _key(rows: ScenarioMatrix) -> bytes:

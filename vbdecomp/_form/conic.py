@@ -143,24 +143,28 @@ class ConicForm:
     def has_raised_weights(self) -> bool:
         return not np.array_equal(self.probabilities, self.weights)
 
-    def has_pattern_of(self, other: "ConicForm") -> bool:
-        """Whether all that was analysed and allocated for one form serves the other."""
-        numbers = zip(self.numbers, other.numbers, strict=True)
-        return (
-            self.spans == other.spans
-            and all(map(np.array_equal, self._pattern, other._pattern))
-            and all(mine.has_pattern_of(theirs) for mine, theirs in numbers)
-        )
-
     @property
     def numbers(self) -> tuple[Entries, ...]:
         return self.coefficients, self.quadratic.values, self.rhs, self.cost
 
     @property
     def _pattern(self) -> list[Any]:
-        counts = self.scenarios, self.size, self.first_bound, self.has_raised_weights
-        matrices = self.rows, self.columns, self.values.factor == 0, *self.quadratic[:2]
-        return [counts, self.links, *matrices, *self.origins[:3], self.coupled, *self.terms[:2]]
+        counts = self.size, self.first_bound
+        matrices = self.rows, self.columns, *self.quadratic[:2], *self.terms[:2]
+        return [counts, self.links, self.coupled, *matrices, *self.origins[:3]]
+
+    def has_rows_of(self, other: "ConicForm") -> bool:
+        """Whether the same rows have entries at the same places, so that units carry over."""
+        return self.spans == other.spans and all(map(np.array_equal, self._pattern, other._pattern))
+
+    def has_pattern_of(self, other: "ConicForm") -> bool:
+        """Whether all that was analysed and allocated for one form serves the other."""
+        return (
+            (self.scenarios, self.has_raised_weights) == (other.scenarios, other.has_raised_weights)
+            and self.has_rows_of(other)
+            and all(map(Entries.has_pattern_of, self.numbers, other.numbers))
+            and np.array_equal(self.values.factor == 0, other.values.factor == 0)
+        )
 
     @property
     def linkable(self) -> int:
@@ -206,6 +210,23 @@ class ConicForm:
         own = np.arange(self.size)
         values = x @ _moving(own, self.scales.columns, own, (self.size, self.size))
         return StagePoint(values, Duals(bounds, tuple(duals)))
+
+    def tables(self, point: StagePoint) -> tuple[Entries, Entries]:
+        """The inverse of `point`. A range's dual goes to both its sides, and is negative in one.
+
+        A point without an axis of scenarios serves them all, with duals for a weight of one.
+        """
+        origins, (values, duals) = self.origins, point
+        pairs = zip(_shapes(self.stage), (duals.bounds, *duals.constraints), strict=True)
+        ranges = np.concatenate([shape.multipliers(dual) for shape, dual in pairs], axis=-1)
+        if values.ndim == 2:
+            ranges = ranges / self.weights[:, None]
+        z = Entries.of_array(ranges)[origins.source]
+        if len(origins.partial):
+            present = z[origins.partial].dense(self.scenarios) * (origins.present > 0)
+            z = z.replaced(origins.partial, present)
+        units = self.sign * self.scales.objective / self.scales.rows * origins.sign
+        return Entries.of_array(values) * (1 / self.scales.columns[: self.size]), z * units
 
 
 def _shapes(stage: Stage) -> list[Shape]:

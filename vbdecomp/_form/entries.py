@@ -112,6 +112,10 @@ class Entries:
         rows *= self.factor
         return rows[:2].min(axis=0), rows[:2].max(axis=0), np.abs(rows[2])
 
+    def magnitudes(self) -> Array:
+        """The last of `summary`."""
+        return self.summary()[2] if self.is_random else np.abs(self.factor)
+
     def dense(self, scenarios: int) -> Array:
         return self.in_scenarios(np.arange(scenarios))
 

@@ -1,18 +1,22 @@
 """A `Problem` as scaled conic forms, and a point of those as a point of the problem."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Self
 
 import numpy as np
 
 from .._base import tuning
+from .._base.arrays import Array
 from .._base.seam import Seam
 from .._model.point import Point, StagePoint
 from .._model.problem import Problem
 from .._model.result import Duals
-from .activities import with_activities
+from .._model.stage import Stage
+from .activities import with_activities, with_activity_values
 from .conic import NO_ROWS, ByScenario, ConicForm, conic_form
 from .coupling import with_terms
 from .dependence import least_angles
+from .entries import Entries
 from .proofs.tolerances import DataSizes, typical_size
 from .scaling import choose_scales
 
@@ -21,10 +25,13 @@ class ConicProblem:
     """`forms` has the first stage, as one scenario, and then each group.
 
     `data` and `angles`, the least of rows and of columns, say how small a residual must be.
-    With `discounts`, the units ignore outliers and sides that stand in for infinity.
+    With `discounts`, the units ignore outliers and sides that stand in for infinity. Those of the
+    problem `before` are kept if the pattern is the same and no number has moved far.
     """
 
-    def __init__(self, problem: Problem, seam: Seam, discounts: bool) -> None:
+    def __init__(
+        self, problem: Problem, seam: Seam, discounts: bool, before: Self | None = None
+    ) -> None:
         self.problem = problem
         whole, coupling = problem._whole_first, problem._coupling
         first, seconds = with_activities(whole, [g.stage for g in problem._groups], seam)
@@ -40,14 +47,62 @@ class ConicProblem:
             *(conic_form(stage, len(chance), sign, discounts) for stage, chance in stages),
         ]
         forms = with_terms(forms, problem, weights)
-        scales = choose_scales(forms, seam, discounts)
+        sizes = [[numbers.magnitudes() for numbers in form.numbers] for form in forms]
         self.data = DataSizes(
-            typical_size((form.rhs.summary()[2] for form in forms), seam),
-            typical_size((form.cost.summary()[2] for form in forms), seam),
+            typical_size((sides for *_, sides, _ in sizes), seam),
+            typical_size((costs for *_, costs in sizes), seam),
         )
-        least = -seam.max(-np.min(list(map(least_angles, forms, scales)), axis=0))
+        self._sizes = np.concatenate([part for parts in sizes for part in parts])
+        if before is not None and not before._suits(forms, self._sizes, seam):
+            before = None
+        if before is None:
+            scales = choose_scales(forms, seam, discounts)
+        else:
+            scales, self._sizes = [form.scales for form in before.forms], before._sizes
+        self.forms: list[ConicForm] = list(map(ConicForm.scaled, forms, scales, chances, weights))
+        if before is not None and before._has_angles_of(self.forms):
+            self._angles: Array = before._angles
+        else:
+            self._angles = np.min(list(map(least_angles, forms, scales)), axis=0)
+        least = -seam.max(-self._angles)
         self.angles, self.priced_angle = least[:2], float(least[2])
-        self.forms = list(map(ConicForm.scaled, forms, scales, chances, weights))
+
+    def _suits(self, forms: list[ConicForm], sizes: Array, seam: Seam) -> bool:
+        """Whether the units, which were chosen for numbers of `_sizes`, suit every process's."""
+        suits = len(forms) == len(self.forms) and all(map(ConicForm.has_rows_of, forms, self.forms))
+        if suits:
+            ends = np.minimum(sizes, self._sizes), np.maximum(sizes, self._sizes)
+            suits = bool((ends[1] <= tuning.UNITS_DRIFT * ends[0]).all())
+        return not seam.max(np.array([float(not suits)]))[0]
+
+    def _has_angles_of(self, forms: list[ConicForm]) -> bool:
+        """Costs count only where the columns' angle is narrow."""
+        return self._angles[1] >= tuning.NARROW_ANGLE and all(
+            mine.coefficients.equals(theirs.coefficients)
+            and mine.quadratic.values.equals(theirs.quadratic.values)
+            for mine, theirs in zip(self.forms, forms, strict=True)
+        )
+
+    def has_pattern_of(self, other: Self) -> bool:
+        mine, theirs = self.forms, other.forms
+        return len(mine) == len(theirs) and all(map(ConicForm.has_pattern_of, mine, theirs))
+
+    def tables(self, point: Point) -> Iterator[tuple[Entries, Entries]]:
+        """x and z of each form: the inverse of `point`."""
+        first, *groups = self.forms
+        own = point.first
+        if self.has_activities:
+            own = with_activity_values(first.stage, self._stages_at(point), own)
+        yield first.tables(own)
+        yield from map(ConicForm.tables, groups, point.groups)
+
+    def _stages_at(self, point: Point) -> Iterator[tuple[Stage, Duals]]:
+        """Each group with the duals of its scenarios, or of all of them together."""
+        for form, (values, duals) in zip(self.forms[1:], point.groups, strict=True):
+            if values.ndim == 1:
+                chance = form.probabilities.sum()
+                duals = Duals(duals.bounds, tuple(chance * part for part in duals.constraints))
+            yield form.stage, duals
 
     def point(self, tables: Sequence[tuple[ByScenario, ByScenario]]) -> Point:
         """From x and z of each form."""

@@ -17,6 +17,7 @@ import numpy as np
 from .._base import tuning
 from .._base.arrays import Array
 from .._form.conic import ByScenario, ConicForm
+from .._form.entries import Entries
 from .._kernels.precision import Numbers, Precision
 from .._kernels.residuals import Sums
 
@@ -145,6 +146,23 @@ class ScenarioBlock(ABC):
     @abstractmethod
     def adopt_least_squares(self) -> Report:
         """Make those the point. Reports `Traces`, and as `RATIOS` minus the least eigenvalues."""
+
+    @abstractmethod
+    def place(self, x: Entries, z: Entries) -> None:
+        """Take x and z of an earlier solve. `adopt` must follow."""
+
+    @abstractmethod
+    def adopt(self, first: Numbers) -> Report:
+        """Add s = A x - b, and clamp s and z. Reports as `adopt_least_squares` does."""
+
+    @abstractmethod
+    def measure(self, first: Numbers) -> Report:
+        """The `Sums` and `Maxima` of `linearise`, at a point that need not be inside."""
+
+    @abstractmethod
+    def centre(self, shifts: Array, mu: float) -> None:
+        """Shift s and z along the identity. Then add m / (s + z + sqrt(m)) to both, where m is mu
+        times the barrier's mean weight. `linearise` must follow."""
 
     @abstractmethod
     def traces(self) -> Report:

@@ -1,7 +1,7 @@
 """The Newton system of the whole problem: scenarios reduce, the first stage solves, scenarios
 substitute. docs/architecture.md writes it out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._base.seam import Seam
 from .._cones.barriers import Barrier
 from .._cones.cone import Pace
 from .._form.conic import ConicForm
+from .._form.entries import Entries
 from .._kernels.precision import DOUBLE, Numbers, Precision
 from .._kernels.residuals import Maxima, Sums
 from .backends import first_block, scenario_block
@@ -218,6 +219,26 @@ class NewtonSystem:
         self._substitute(0)
         reports = self._upward(lambda block: block.adopt_least_squares(), self._layout.sums)
         return self._traces(reports), self._maxima(reports).take([RATIOS, FIRM_RATIOS]).max(axis=0)
+
+    def adopt(self, tables: Iterable[tuple[Entries, Entries]]) -> tuple[Traces, Array]:
+        """As `least_squares`, but go to each block's x and z, and the slacks that they leave."""
+        for block, (x, z) in zip(self.blocks, tables, strict=True):
+            block.place(x, z)
+        first = self.first.values()
+        reports = self._upward(lambda block: block.adopt(first), self._layout.dual_residual)
+        return self._traces(reports), self._maxima(reports).take(FIRM_RATIOS)
+
+    def measure(self) -> tuple[Sums, Maxima]:
+        """What `linearise` would return, after `adopt`."""
+        first = self.first.values()
+        reports = self._upward(lambda block: block.measure(first), self._layout.dual_size)
+        sums = self._sums(reports)[: len(Sums._fields)]
+        return Sums(*sums.tolist()), Maxima(*self._maxima(reports).tolist())
+
+    def centre(self, shifts: Array, mu: float) -> None:
+        """Move an adopted point inside the cones, to about the central path at mu."""
+        for block in self.blocks:
+            block.centre(shifts, mu)
 
 
 def _distinct(lists: list[Indices]) -> Indices:

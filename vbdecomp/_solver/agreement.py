@@ -13,6 +13,7 @@ from .._base.errors import InputError
 from .._base.seam import Seam
 from .._model.matrix import ScenarioMatrix
 from .._model.problem import Problem, check_total_probability
+from .._model.result import Result
 from .settings import Settings
 
 # The `share` of a problem whose probabilities are already those that it has in the whole.
@@ -58,6 +59,18 @@ def require_same_settings(settings: Settings, seam: Seam) -> None:
         fact = digest(value) if isinstance(value, np.ndarray) else type(value).__name__
         facts[f"step's {name}"] = value if is_plain else "a function" if callable(value) else fact
     require_same(seam, facts)
+
+
+def require_same_start(start: Result | None, seam: Seam) -> None:
+    """Each rank solves the first stage for itself, and so must begin it at the same point."""
+    if seam.size > 1:
+        require_same(seam, {"whether there is a start": start is not None})
+        if start is not None:
+            duals = start.first_duals
+            point = digest(
+                start.first_stage, duals.bounds, *duals.constraints, *start.expectation_duals
+            )
+            require_same(seam, {"start's first stage": point})
 
 
 def part_of_whole(problem: Problem, share: Any, seam: Seam) -> Problem:

@@ -9,8 +9,9 @@ from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Status
 from .diagnosis import Diagnosis
-from .monitor import Monitor, Progress
+from .monitor import Inspection, Monitor, Progress
 from .settings import StepRule
+from .workspace import Workspace
 
 
 class Attempt(NamedTuple):
@@ -40,23 +41,60 @@ class Outcome(NamedTuple):
     setup_seconds: float
 
 
-def best_outcome(problem: Problem, progress: Progress, diagnosis: Diagnosis) -> Outcome:
-    tol = progress.settings.tol
-    best = first = _attempt(problem, progress, progress.settings.rule, diagnosis)
+def best_outcome(
+    problem: Problem,
+    progress: Progress,
+    diagnosis: Diagnosis,
+    workspace: Workspace,
+    start: Point | None,
+) -> Outcome:
+    """A warm start counts if it converges. If not, all goes on as if there had been none."""
+    rule, tol = progress.settings.rule, progress.settings.tol
+    if workspace.keeps_system or start is not None:
+        rule = rule._keeping(workspace)
+    warm = None
+    if start is not None and (warm_rule := rule._starting_at(start)):
+        warm = _attempt(problem, progress, warm_rule, lambda *_: None, workspace)
+    if warm and warm.has_converged and warm.error <= tol:
+        outcome = Outcome(warm, None, warm.monitor.setup_seconds)
+    elif warm and (limit := progress.limit()):
+        outcome = Outcome(warm, limit, warm.monitor.setup_seconds)
+    else:
+        if warm:
+            progress.log.line(f"Starting cold, as {warm.monitor.trouble or 'that fell short'}.")
+        outcome = _cold_outcome(problem, progress, rule, diagnosis, workspace)
+        if warm and outcome.limit and warm.error < outcome.best.error > tol:
+            outcome = outcome._replace(best=warm)
+    if outcome.best.error <= tol:
+        diagnosis.examine_unlikely()
+    return outcome
+
+
+def _cold_outcome(
+    problem: Problem, progress: Progress, rule: StepRule, diagnosis: Diagnosis, workspace: Workspace
+) -> Outcome:
+    best = first = _attempt(problem, progress, rule, diagnosis.watch_anew(), workspace)
     limit = None if first.has_converged else first.monitor.status
-    if first.error > tol and limit in (None, Status.iteration_limit):
+    if first.error > progress.settings.tol and limit in (None, Status.iteration_limit):
+        if not progress.limit():
+            workspace.release()  # Other attempts need the memory.
         best = _after_falling_back(problem, progress, diagnosis, first)
         is_out_of_steps = best.monitor.status == Status.iteration_limit
         limit = progress.limit() or (Status.iteration_limit if is_out_of_steps else None)
-    if best.error <= tol:
-        diagnosis.examine_unlikely()
     return Outcome(best, limit, first.monitor.setup_seconds)
 
 
-def _attempt(problem: Problem, progress: Progress, rule: StepRule, diagnosis: Diagnosis) -> Attempt:
-    diagnosis.watch_anew()
-    monitor = Monitor(problem, progress, rule._phase, diagnosis.inspect)
+def _attempt(
+    problem: Problem,
+    progress: Progress,
+    rule: StepRule,
+    inspect: Inspection,
+    workspace: Workspace | None = None,
+) -> Attempt:
+    monitor = Monitor(problem, progress, rule._phase, inspect)
     monitor.follow(replace(progress.settings, rule=rule))
+    if workspace and not monitor.ended_in_order:
+        workspace.release()
     return Attempt(monitor, monitor.best_point())
 
 
@@ -73,7 +111,7 @@ def _after_falling_back(
             break
         rule = fallback
         try:
-            other = _attempt(problem, progress, rule, diagnosis)
+            other = _attempt(problem, progress, rule, diagnosis.watch_anew())
         except InputError:  # It does not fit in memory.
             continue
         if other.error < best.error:

@@ -77,9 +77,10 @@ class Diagnosis:
             self.investigate()
         return self.status
 
-    def watch_anew(self) -> None:
+    def watch_anew(self) -> Inspection:
         """Another path's iterates may yet grow into a proof."""
         self._suspicions = 0
+        return self.inspect
 
     def investigate(self) -> None:
         """Solve the auxiliary problems that could still tell something."""

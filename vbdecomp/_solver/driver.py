@@ -8,7 +8,9 @@ from .._base import tuning
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._form.finder import Search
+from .._form.starts import point_of
 from .._model.point import (
+    Point,
     expectation_duals,
     first_duals,
     scenario_costs,
@@ -25,14 +27,22 @@ from .footprint import require_room
 from .log import compile_notice
 from .monitor import UNMEASURED, Monitor, Progress
 from .settings import Settings
+from .workspace import Workspace
 
 # Residuals are themselves rounded, so a smaller tolerance cannot be confirmed.
 ROUNDING = float(np.finfo(float).eps)
 
 
-def run(problem: Problem, settings: Settings, seam: Seam, search: Search | None = None) -> Result:
-    """Solve with checked settings. `problem` holds this process's scenarios."""
-    progress = Progress(settings, seam)
+def run(
+    problem: Problem,
+    settings: Settings,
+    seam: Seam,
+    search: Search | None = None,
+    workspace: Workspace | None = None,
+    start: Result | None = None,
+) -> Result:
+    """`problem` holds this process's scenarios. The settings are checked, and `start` fits."""
+    progress, workspace = Progress(settings, seam), workspace or Workspace(keeps_system=False)
     if settings.verbose:
         progress.log.line(repr(problem) + (f" on rank 0 of {seam.size}" if seam.size > 1 else ""))
     notice = compile_notice(settings.verbose and seam.rank == 0)
@@ -40,9 +50,11 @@ def run(problem: Problem, settings: Settings, seam: Seam, search: Search | None 
         # Overflow and NaN are how a breakdown shows; the path looks for them itself.
         with notice, progress.catching_ctrl_c(), np.errstate(all="ignore"):
             if search is None:
-                result = _solved(problem, progress)
+                result = _solved(
+                    problem, progress, workspace, point_of(problem, start) if start else None
+                )
             else:
-                result = solved_by_scenarios(problem, search, progress, _solved)
+                result = solved_by_scenarios(problem, search, progress, workspace, start, _solved)
     except MemoryError as error:
         reason = f" ({error})" if str(error) else ""
     else:
@@ -54,11 +66,13 @@ def run(problem: Problem, settings: Settings, seam: Seam, search: Search | None 
     )
 
 
-def _solved(problem: Problem, progress: Progress) -> Result:
+def _solved(
+    problem: Problem, progress: Progress, workspace: Workspace, start: Point | None
+) -> Result:
     require_room(problem, progress.seam)
     settings, diagnosis = progress.settings, Diagnosis(problem, progress)
     started = progress.seconds
-    (monitor, point), limit, setup = best_outcome(problem, progress, diagnosis)
+    (monitor, point), limit, setup = best_outcome(problem, progress, diagnosis, workspace, start)
     iterating, best = progress.seconds - started - setup, monitor.best
     if best is UNMEASURED and limit == Status.time_limit:
         no_bound = -math.inf if problem.sense == "min" else math.inf

@@ -140,6 +140,12 @@ class Monitor:
                 if isinstance(breakdown, Halt):
                     self.status = Status.inaccurate
 
+    @property
+    def ended_in_order(self) -> bool:
+        """Between two steps, and with no overflow that could linger in the path's memory."""
+        is_finite = self._judged is not None and math.isfinite(self._judged.error)
+        return is_finite and self.status not in (None, Status.time_limit)
+
     def best_point(self) -> Point:
         """This ends the path. The point is the origin if none was measured."""
         path, self.path = self.path, None

@@ -10,9 +10,11 @@ from .._base.errors import InputError
 from .._base.seam import Seam
 from .._cones.barriers import Barrier
 from .._kernels import compiler
+from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Iteration
 from .algorithm import Path
+from .workspace import Workspace
 
 
 class StepRule(ABC):
@@ -24,6 +26,14 @@ class StepRule(ABC):
     @abstractmethod
     def _path(self, problem: Problem, settings: "Settings", seam: Seam) -> Path:
         """Prepare to solve one problem."""
+
+    def _keeping(self, workspace: Workspace) -> "StepRule":
+        """The rule, with its set-up taken from the workspace and left there, if it can do that."""
+        return self
+
+    def _starting_at(self, point: Point) -> "StepRule | None":
+        """The rule with a warm start, if it has one."""
+        return None
 
     def _fallback(self) -> "StepRule | None":
         """What to try if this rule breaks down on a problem that seems to have an optimum."""

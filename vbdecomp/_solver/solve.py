@@ -1,7 +1,9 @@
-"""The public entry point: check the options, and solve on every rank."""
+"""The public entry points: check the options, and solve on every rank."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
+
+import numpy as np
 
 from .._base.errors import InputError
 from .._base.mpi.cores import rank_threads
@@ -9,13 +11,16 @@ from .._base.mpi.teamwork import together
 from .._base.seam import Seam
 from .._cones.barriers import BARRIERS, Barrier
 from .._form.finder import Search, chosen_search
-from .._model.problem import Problem
+from .._form.starts import has_usable_point, misfit, require_fit
+from .._model.problem import Problem, require_problem
 from .._model.result import Iteration, Result
 from .adaptive import AdaptiveStep
-from .agreement import part_of_whole, require_same_settings
+from .agreement import part_of_whole, require_same_settings, require_same_start
 from .driver import run
+from .footprint import require_room
 from .paper.rules import LongStep, ShortStep
 from .settings import Settings, StepRule, chosen
+from .workspace import Workspace
 
 RULES: dict[str, type[StepRule]] = {"adaptive": AdaptiveStep, "long": LongStep, "short": ShortStep}
 
@@ -34,6 +39,7 @@ def solve(
     comm: Any = None,
     share: float | None = None,
     decompose: bool | Iterable[int | str] = True,
+    start: Result | None = None,
 ) -> Result:
     """Solve a two-stage problem by decomposition.
 
@@ -65,6 +71,10 @@ def solve(
         skips the search, and a list of indices or names gives the first stage. The result is that
         of the problem as written, and its `structure` says what was found. There is no search on
         several ranks, nor by default with the "long" and "short" rules.
+    start
+        An earlier result to start from, with the same shape of first stage and of recourse. Its
+        scenarios may be others. If that goes badly, the solve starts again, cold. The "long" and
+        "short" rules always start cold.
 
     Returns
     -------
@@ -72,21 +82,109 @@ def solve(
         Whatever the solver finds is a status. Only bad input raises, as `InputError`.
     """
     with together(comm) as seam:
-        if not isinstance(problem, Problem):
-            raise InputError(f"problem: expected a Problem, got {type(problem).__name__}")
-        settings = Settings(
-            chosen(barrier, "barrier", BARRIERS, Barrier),
-            chosen(step, "step", RULES, StepRule),
-            tol,
-            max_iterations,
-            time_limit,
-            rank_threads(threads, seam),
-            bool(verbose),
-            callback,
+        solver = Solver(
+            problem,
+            barrier=barrier,
+            step=step,
+            tol=tol,
+            max_iterations=max_iterations,
+            time_limit=time_limit,
+            threads=threads,
+            verbose=verbose,
+            callback=callback,
+            comm=seam,
+            share=share,
+            decompose=decompose,
+            start=start,
         )
-        search = _search(decompose, problem, settings, seam)
-        require_same_settings(settings, seam)
-        return run(part_of_whole(problem, share, seam), settings, seam, search)
+        solver._workspace.keeps_system = False
+        return solver.solve()
+
+
+def solve_in(workspace: Workspace, problem: Problem, warm: bool = True, **options: Any) -> Result:
+    """`solve`, with what earlier solves left in the workspace, whatever their options were."""
+    solver = Solver(problem, **options)
+    solver._workspace = workspace
+    return solver.solve(warm=warm)
+
+
+class Solver:
+    """Solves one problem after another, and keeps the set-up and the last optimum between them.
+
+    The options are those of `solve`, and hold for every solve. `start` serves only the first.
+    With `comm`, every rank makes each call.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        barrier: str | Barrier = "hybrid",
+        step: str | StepRule = "adaptive",
+        tol: float = 1e-8,
+        max_iterations: int | None = None,
+        time_limit: float | None = None,
+        threads: int | None = None,
+        verbose: bool = False,
+        callback: Callable[[Iteration], object] | None = None,
+        comm: Any = None,
+        share: float | None = None,
+        decompose: bool | Iterable[int | str] = True,
+        start: Result | None = None,
+    ) -> None:
+        with together(comm) as seam:
+            require_problem(problem)
+            self._settings = Settings(
+                chosen(barrier, "barrier", BARRIERS, Barrier),
+                chosen(step, "step", RULES, StepRule),
+                tol,
+                max_iterations,
+                time_limit,
+                rank_threads(threads, seam),
+                bool(verbose),
+                callback,
+            )
+            self._decompose = list(decompose) if isinstance(decompose, Iterator) else decompose
+            self._search = _search(self._decompose, problem, self._settings, seam)
+            require_same_settings(self._settings, seam)
+            self._problem = part_of_whole(problem, share, seam)
+            if start is not None:
+                require_fit(problem, start)
+            require_same_start(start, seam)
+        self._comm, self._share, self._barrier = comm, share, barrier
+        self._workspace = Workspace()
+        self._workspace.latest = start
+
+    def update(self, problem: Problem, *, share: float | None = None) -> None:
+        """Take another problem. If it is refused, with `InputError`, the solver stays as it was.
+
+        The next solve reuses the analysis if shapes and patterns are the same, and otherwise sets
+        up anew. `share` is as for `solve`, and by default the last one given.
+        """
+        share = self._share if share is None else share
+        with together(self._comm) as seam:
+            require_problem(problem)
+            search = _search(self._decompose, problem, self._settings, seam)
+            part = part_of_whole(problem, share, seam)
+            if search is None:
+                require_room(part, seam)
+        self._problem, self._search, self._share = part, search, share
+
+    def solve(self, *, warm: bool = True) -> Result:
+        """Start from the last result that has a point and fits; without `warm`, start cold."""
+        workspace, problem, settings = self._workspace, self._problem, self._settings
+        # The workspace is outermost, so that it learns of a failure on any rank.
+        with workspace.in_use((self._barrier, settings.threads)), together(self._comm) as seam:
+            start = workspace.latest if warm else None
+            is_cold = start is None or not has_usable_point(start) or misfit(problem, start)
+            if seam.max(np.array([float(bool(is_cold))]))[0]:
+                start = None
+            result = run(problem, settings, seam, self._search, workspace, start)
+            if not workspace.keeps_system:
+                workspace.release()
+        if result.certificate is None:
+            workspace.latest = result
+        return result
 
 
 def _search(decompose: Any, problem: Problem, settings: Settings, seam: Seam) -> Search | None:

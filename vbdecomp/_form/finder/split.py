@@ -10,9 +10,10 @@ import numpy as np
 from ..._base.arrays import Array, Indices
 from ..._base.seam import Seam
 from ..._model.constraints import Constraint
+from ..._model.point import Point, StagePoint
 from ..._model.problem import Problem
 from ..._model.result import Certificate, Duals, Result, Status, Structure
-from ..._model.stage import counted
+from ..._model.stage import Stage, counted
 from ..proofs import findings
 from ..proofs.cleaning import Farkas, cleaned_farkas, cleaned_ray
 from ..proofs.constraint_map import ConstraintMap
@@ -70,6 +71,35 @@ class Split:
             return own
         finding = self._finding(result.certificate)
         return finding and replace(own, message=finding.message, certificate=finding.certificate)
+
+    def point_of(self, result: Result) -> Point:
+        """A point of `problem`, from a result of the problem as written."""
+        program, _, columns, merger = self._form
+        pairs = zip(self.written.first.constraints, result.first_duals.constraints, strict=True)
+        rows = np.concatenate([np.zeros(0), *(c._shape.multipliers(dual) for c, dual in pairs)])
+        values, bounds = result.first_stage[columns], result.first_duals.bounds
+        if merger:
+            rows, bounds = rows[merger.rows], merger.merged_bounds(bounds)
+        if (copies := program.width - len(columns)) and program.quadratic:
+            # Each copy of `cross_terms` has an equation, whose multiplier balances its cost.
+            values = np.r_[values, values[program.matrix.columns[-2 * copies :: 2]]]
+            slope = program.quadratic.sparse(program.width) @ values
+            rows, bounds = np.r_[rows, slope[-copies:]], np.r_[bounds, np.zeros(copies)]
+        # The last entry is the padding's.
+        values, bounds, rows = (np.append(flat, 0.0) for flat in (values, bounds, rows))
+
+        def part(stage: Stage, own_columns: Indices, own_rows: Indices) -> StagePoint:
+            shapes = [item._shape for item in stage.constraints]
+            pieces = np.split(rows[own_rows], np.cumsum([shape.size for shape in shapes]), axis=-1)
+            duals = tuple(shape.dual(piece) for shape, piece in zip(shapes, pieces, strict=False))
+            return StagePoint(values[own_columns], Duals(bounds[own_columns], duals))
+
+        first, *blocks = self.plan.blocks
+        groups = zip(self.problem._groups, blocks, strict=True)
+        return Point(
+            part(self.problem.first, first.columns[0], first.rows[0]),
+            tuple(part(group.stage, block.columns, block.rows) for group, block in groups),
+        )
 
     def _finding(self, proof: Certificate) -> findings.Finding | None:
         """The proof for the problem as written, checked there and put in its names."""

@@ -155,6 +155,10 @@ class Merger:
     def values(self, merged: Array) -> Array:
         return self._scales * merged[self._targets]
 
+    def merged_bounds(self, bounds: Array) -> Array:
+        """The multipliers of the merged columns' bounds, from those as written."""
+        return np.bincount(self._targets, self._scales * bounds, len(self.columns)).astype(float)
+
     def duals(self, rows: Array, bounds: Array, slope: Array, sign: float) -> tuple[Array, Array]:
         """The multipliers as written, which balance the cost's `slope` in every copy too.
 

@@ -10,6 +10,7 @@ from ..._base import tuning
 from ..._base.arrays import Array
 from ..._cones.cone import Target, Variables
 from ..._form.conic import ByScenario, ConicForm
+from ..._form.entries import Entries
 from ..._kernels import vectors
 from ..._kernels.factorisation import Factorisation
 from ..._kernels.precision import Numbers
@@ -141,6 +142,10 @@ class LaneBlock(ScenarioBlock):
         """The dual residual is in `_solution`, and the size of its terms in `size`."""
 
     @abstractmethod
+    def _exchange_terms(self) -> list[Step]:
+        """After `_residuals`, complete the coupling rows of `_residual`."""
+
+    @abstractmethod
     def _factorise(self) -> list[Step]:
         """After `_assembly`."""
 
@@ -168,11 +173,11 @@ class LaneBlock(ScenarioBlock):
         at = self._point, self._direction(old), self._direction(new)
         return [s for cone in self._cones for s in cone.right_side(target, *at, self._solution)]
 
-    def _max_step(self, direction: Variables) -> list[Step]:
+    def _max_step(self, direction: Variables, at: Variables | None = None) -> list[Step]:
         steps = []
         for cone in self._cones:
             ratios = (self._maxima + at for at in (RATIOS if cone.clips else FIRM_RATIOS))
-            steps += cone.max_step(self._point, direction, *ratios)
+            steps += cone.max_step(at or self._point, direction, *ratios)
         return steps
 
     def _dot(self, a: Buffer, b: Buffer, position: int) -> Step:
@@ -202,15 +207,20 @@ class LaneBlock(ScenarioBlock):
         """Subclasses run `_move`."""
         self._lengths[:], self._saves[0], self._kept_share[0] = move
 
-    def _linearise(self, *moved_by: int | None) -> list[Step]:
+    def _measure(self) -> list[Step]:
         data, scratch = self._data, self._tiling.scratch
         row_size, column_size = scratch(self._form.height), scratch(self._form.width)
         return [
-            *(step for slot in moved_by for step in self._move(slot)),
             *data.load_values,
             *self._residuals(self._point, row_size, column_size),
             *self._measure_rows(self._residual, row_size),
             *self._measure_columns(column_size),
+        ]
+
+    def _linearise(self, *moved_by: int | None) -> list[Step]:
+        return [
+            *(step for slot in moved_by for step in self._move(slot)),
+            *self._measure(),
             *self._assembly,
             *self._right_side(PREDICT, True, None, 0),
             *self._factorise(),
@@ -317,6 +327,47 @@ class LaneBlock(ScenarioBlock):
     def _even_weights(self) -> list[Step]:
         mean, height = np.array([self._structure.mean_weight], float), self._form.height
         return [vectors.scale(height, mean, self._identity, self._weights)] * self._is_weighted
+
+    def place(self, x: Entries, z: Entries) -> None:
+        x.write(self._tiling, self._point.x)
+        z.write(self._tiling, self._point.z)
+
+    def _slacks(self) -> list[Step]:
+        point, e = self._point, self._identity
+        return [
+            *self._data.load_values,
+            *self._residuals(point._replace(s=self._data.zeros)),
+            *self._exchange_terms(),
+            vectors.scale(self._form.height, ONE, self._residual, point.s),
+            *(step for cone in self._cones for step in cone.clamp(point.s, point.z)),
+            *self._max_step(point, Variables(e, e, e)),
+            *self._even_weights(),
+            *self._traces(),
+            self._dot(e, self._weights, TRACE.weights),
+        ]
+
+    def centre(self, shifts: Array, mu: float) -> None:
+        product = mu * self._structure.mean_weight
+        self._lengths[:], self._goal[:2] = shifts, (product, np.sqrt(product))
+        self._sweep(self._centre).run()
+
+    def _centre(self) -> list[Step]:
+        (_, s, z), e, height = self._point, self._identity, self._form.height
+        slack, dual = self._residual, self._direction(0).z
+        factors = np.concatenate([np.zeros(0), *(cone.dual_factors() for cone in self._cones)])
+        as_slack = height, np.arange(height, dtype=np.int32), 1 / factors
+        return [
+            vectors.add_scaled(height, self._lengths[:1], e, s),
+            vectors.add_scaled(height, self._lengths[1:], e, z),
+            vectors.gather_scaled(*as_slack, z, slack),
+            vectors.add(height, slack, s, slack),
+            vectors.add_scaled(height, self._goal[1:], e, slack),
+            vectors.clear(height, dual),
+            *(step for cone in self._cones for step in cone.reciprocal(self._goal, slack, dual)),
+            vectors.add(height, z, dual, z),
+            vectors.gather_scaled(*as_slack, dual, slack),
+            vectors.add(height, s, slack, s),
+        ]
 
     def traces(self) -> Report:
         return self._report(self._sweep(self._traces), self._outgoing.sums)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._base import tuning
 from ..._base.arrays import Array
 from ..._form.conic import ConicForm
 from ..._kernels import vectors
@@ -33,6 +34,15 @@ class LaneScenarios(LaneBlock):
         sweep = self._sweep(self._linearise, *self._moved_by)
         self._solve, self._moved_by = PREDICTOR, ()
         return self._report(sweep, self._outgoing.schur)
+
+    def adopt(self, first: Numbers) -> Report:
+        self._set_links(first)
+        sweep = self._sweep(self._slacks)
+        return self._report(sweep, self._outgoing.dual_residual, tuning.LEAST_OUTSIDE)
+
+    def measure(self, first: Numbers) -> Report:
+        self._set_links(first)
+        return self._report(self._sweep(self._measure), self._outgoing.dual_size)
 
     def substitute(self, first: Numbers, delayed: Array) -> Report:
         self._link_solution[:] = first[self._form.links]
@@ -73,6 +83,9 @@ class LaneScenarios(LaneBlock):
             size = self._structure.analysis.factor_size
             steps.append(vectors.scale(size, ONE, self._system.matrix, self._factor))
         return steps
+
+    def _exchange_terms(self) -> list[Step]:
+        return [self._send(self._solution + self._form.size, self._outgoing.dual_residual)]
 
     def _send_schur_complement(self) -> list[Step]:
         structure, steps = self._structure, []
@@ -145,6 +158,12 @@ class LaneFirstStage(LaneBlock, FirstStageBlock):
         self._solve = PREDICTOR
         return self._report(self._sweep(self._linearise), self._outgoing.sums)
 
+    def adopt(self, first: Numbers) -> Report:
+        return self._report(self._sweep(self._slacks), self._outgoing.sums, tuning.LEAST_OUTSIDE)
+
+    def measure(self, first: Numbers) -> Report:
+        return self._report(self._sweep(self._measure), self._outgoing.sums)
+
     def _receive(self, part: slice, out: Buffer, first: int = 0, stop: int | None = None) -> Step:
         """Add the totals at the nodes first:stop."""
         totals = self.incoming[part][first:stop]
@@ -162,6 +181,12 @@ class LaneFirstStage(LaneBlock, FirstStageBlock):
             self._receive(self.layout.dual_size, size, form.size),
             *super()._measure_rows(whole, size),
         ]
+
+    def _exchange_terms(self) -> list[Step]:
+        rows, height = self._residual, self._form.height
+        negate = vectors.scale(height, MINUS_ONE, rows, rows)
+        terms = self._receive(self.layout.dual_residual, rows, self._form.size)
+        return [negate, terms, negate] if len(self._form.coupled) else []
 
     def _measure_columns(self, size: Buffer) -> list[Step]:
         dual = self._tiling.scratch(self._form.size)

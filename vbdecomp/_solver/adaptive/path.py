@@ -11,19 +11,28 @@ import numpy as np
 from ..._base import tuning
 from ..._base.arrays import Array
 from ..._base.seam import Seam
+from ..._form.conic import ConicForm
 from ..._form.problem import ConicProblem
 from ..._kernels.precision import Precision
 from ..._kernels.targets import CORRECT, RECENTRE, REFINE
-from ..._kkt.block import Move, Solve
+from ..._kkt.block import Move, Solve, Traces
 from ..._kkt.system import Direction, NewtonSystem
 from ..._model.point import Point
 from ..._model.problem import Problem
 from ..algorithm import Breakdown, Measures, NewtonStep
 from ..footprint import require_memory_everywhere
 from ..settings import Settings
+from ..workspace import Workspace
 from .clipping import clipped_length, kept_share
 from .measures import Judge, State
 from .safeguards import Safeguards
+
+
+def _spare_saved(system: NewtonSystem, seam: Seam) -> tuple[bool, int]:
+    """Whether a copy of the best point is too dear to make at each step, and the bytes so saved."""
+    spare = sum(block.spare_memory for block in system.blocks)
+    is_dear = bool(seam.max(np.array([float(spare)]))[0] > tuning.LARGEST_SPARE)
+    return is_dear, spare * is_dear
 
 
 class AdaptivePath:
@@ -31,22 +40,33 @@ class AdaptivePath:
     _state: State
 
     def __init__(
-        self, problem: Problem, settings: Settings, seam: Seam, cautious: bool, precision: Precision
+        self,
+        problem: Problem,
+        settings: Settings,
+        seam: Seam,
+        cautious: bool,
+        precision: Precision,
+        workspace: Workspace | None = None,
     ) -> None:
-        self._conic = conic = ConicProblem(problem, seam, discounts=not cautious)
-        self._system = system = NewtonSystem(
-            conic.forms, settings.barrier, settings.threads, seam, cautious, precision
-        )
+        def analyse(forms: list[ConicForm]) -> NewtonSystem:
+            new = NewtonSystem(forms, settings.barrier, settings.threads, seam, cautious, precision)
+            needed = sum(block.memory for block in new.blocks) - _spare_saved(new, seam)[1]
+            advice = "use fewer or smaller scenarios"
+            require_memory_everywhere(needed, "problem: solving it", advice, seam)
+            return new
+
+        if workspace is None:
+            conic = ConicProblem(problem, seam, discounts=not cautious)
+            system = analyse(conic.forms)
+        else:
+            conic, system = workspace.set_up(problem, seam, analyse)
+        self._conic, self._system, self._is_kept = conic, system, workspace is not None
         self._tol, self._cautious, self._pace = settings.tol, cautious, system.pace
         self._judge = Judge(conic, settings.tol, precision.rounding)
         has_curvature = any(len(form.quadratic.rows) for form in conic.forms)
         self._is_quadratic = bool(seam.max(np.array([float(has_curvature)]))[0])
         self._safeguards = Safeguards(settings.tol)
-        spare = sum(block.spare_memory for block in system.blocks)
-        self._spare_is_dear = bool(seam.max(np.array([float(spare)]))[0] > tuning.LARGEST_SPARE)
-        needed = sum(block.memory for block in system.blocks) - spare * self._spare_is_dear
-        advice = "use fewer or smaller scenarios"
-        require_memory_everywhere(needed, "problem: solving it", advice, seam)
+        self._spare_is_dear = _spare_saved(system, seam)[0]
         factor, solve = system.costs
         # Below this length, what a corrector may add to a step is worth more than its solve.
         worth = tuning.CORRECTOR_WORTH * factor / max(solve, 1)
@@ -59,8 +79,9 @@ class AdaptivePath:
 
     def start(self) -> float:
         """Mehrotra's start: least squares, then a shift into the cones that balances the gap."""
-        (s_sum, z_sum, order, gap, self._total_weight), outside = self._system.least_squares()
-        self._most_clipped = 0.0 if self._cautious else tuning.CLIPPED_SHARE * order
+        traces, outside = self._system.least_squares()
+        s_sum, z_sum, order, gap, _ = traces
+        self._count_weights(traces)
         primal, dual = inside = tuning.START_SHIFT * outside
         gap += primal * z_sum + dual * s_sum + primal * dual * order
         balance = 0.5 * gap / np.array([z_sum + dual * order, s_sum + primal * order])
@@ -111,10 +132,14 @@ class AdaptivePath:
         self._is_best = True
 
     def point(self, best: bool) -> Point:
-        saved = best and not self._is_best
-        return self._conic.point([block.point(saved, best) for block in self._system.blocks])
+        saved, is_last = best and not self._is_best, best and not self._is_kept
+        return self._conic.point([block.point(saved, is_last) for block in self._system.blocks])
 
     # The steps
+
+    def _count_weights(self, traces: Traces) -> None:
+        self._total_weight = traces.weights
+        self._most_clipped = 0.0 if self._cautious else tuning.CLIPPED_SHARE * traces.order
 
     def _advance(self, direction: Direction | None, move: Move) -> None:
         self._system.advance(direction, move)
