@@ -7,7 +7,7 @@ import pytest
 
 import vbdecomp as vb
 from tests.support import problems
-from tests.support.draws import draw, outcome
+from tests.support.draws import CURVED, draw, outcome
 from tests.support.fits import WITHIN_REACH, band
 from vbdecomp._kernels.lanes import WIDTH, Lanes, Totals, add_lanes_to, sqrt
 from vbdecomp._kernels.precision import EXTENDED
@@ -48,7 +48,7 @@ def test_arithmetic_has_thirty_digits(seed):
     assert abs(Fraction(total.real) + Fraction(total.imag) - 6 * sum(first)) < 1e-29
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", [*range(24), *range(CURVED, CURVED + 8)])
 def test_draws_get_their_known_answers(seed):
     drawn = draw(seed)
     assert outcome(drawn, vb.solve(drawn.problem, step=EXTENDED_STEP)) == "right"

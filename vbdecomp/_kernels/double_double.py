@@ -75,11 +75,13 @@ def divide(builder: Any, a: Pair, b: Pair) -> Pair:
 
 
 def square_root(builder: Any, a: Pair) -> Pair:
-    """One step of Newton's method; NaN unless `a` is positive."""
+    """One step of Newton's method; NaN if `a` is negative."""
     guess = from_head(call_llvm(builder, "sqrt", a.head))
     left = subtract(builder, a, multiply(builder, guess, guess))
     twice = _plus(builder, guess.head, guess.head)
-    return _normalised(builder, guess.head, builder.fdiv(left.head, twice, flags=_UNFUSED))
+    root = _normalised(builder, guess.head, builder.fdiv(left.head, twice, flags=_UNFUSED))
+    is_zero = builder.fcmp_ordered("==", a.head, ir.Constant(a.head.type, None))
+    return select(builder, is_zero, guess, root)
 
 
 def select(builder: Any, condition: Any, chosen: Pair, otherwise: Pair) -> Pair:
