@@ -157,10 +157,16 @@ def test_a_core_in_lp_format_as_pysp_writes_it(name, tmp_path, capsys):
     assert found["scenarios"] == 2 and found["objective"] == pytest.approx(1 + 0.5 * 3 * 1.5)
 
 
-@pytest.mark.parametrize("name", ["farmer.mps", "farmer_ef.mps", "other.mps"])
+@pytest.mark.parametrize("name", ["farmer_ef.mps", "other.mps"])
 def test_a_file_beside_a_whole_smps_problem_stands_alone(name, tmp_path, capsys):
     shutil.copytree(FARMER, tmp_path, dirs_exist_ok=True)
     assert solved(capsys, written(tmp_path, name, MPS))["objective"] == pytest.approx(OPTIMUM)
+
+
+def test_a_file_with_the_stem_of_time_and_stoch_files_is_their_core(tmp_path, capsys):
+    shutil.copytree(FARMER, tmp_path, dirs_exist_ok=True)
+    core = shutil.copy(tmp_path / "farmer.cor", tmp_path / "farmer.mps")
+    assert solved(capsys, core)["scenarios"] == 3
 
 
 def test_the_only_core_of_time_and_stoch_files_stays_their_core(tmp_path, capsys):

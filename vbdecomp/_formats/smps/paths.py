@@ -62,7 +62,8 @@ def is_whole_problem(path: Path) -> bool:
         # An extensive form often lies beside the three files that it was made from.
         cores = _companions(other, "core", files)
         is_taken = any(core.rank[0] < own.rank[0] for core in cores)
-        if not is_taken and (not cores or own.stem in (core.stem for core in cores)):
+        is_free = not is_taken and (not cores or own.stem in (core.stem for core in cores))
+        if is_free or other.stem == own.stem:
             return False
     return True
 

@@ -1,1 +1,1 @@
-"""The `ScenarioBlock` that puts eight scenarios in the lanes of a vector."""
+"""The `ScenarioBlock` that puts eight scenarios, or one large one, in the lanes of a vector."""
