@@ -224,15 +224,26 @@ class TestCoupling:
     def test_a_budget_over_all_scenarios(self):
         x, ys, cost, constraints = linear_pieces()
         budget = sum(y[2] for y in ys) >= 12
-        with pytest.warns(UserWarning, match=rf"inequality on y0, .*id {budget.id}\) joins 9") as w:
-            check(optimise("min", cost, [*constraints, budget]), [x], 0)
-        assert w[0].filename == check.__code__.co_filename
+        for first in ([x], None):
+            extra = check(optimise("min", cost, [*constraints, budget]), first, 9)
+            assert "tied together by 1 row" in extra["structure"]
+
+    def test_a_cvar_limit(self):
+        from tests.support.applications import portfolio  # It needs CVXPY.
+
+        model, first = portfolio(100, 300, ["cvar_limit"])
+        for named in (first, None):
+            check(model, named, 300, unique=False)
+        assert model.constraints[-1].dual_value > 0.01
 
     def test_a_few_scenarios(self):
         x, ys, cost, constraints = linear_pieces()
         tie = ys[3][2] == ys[5][2] + 0.5
-        with pytest.warns(UserWarning, match=rf"equation on y3, y5 \(constraint id {tie.id}\)"):
+        with pytest.warns(
+            UserWarning, match=rf"equation on y3, y5 \(constraint id {tie.id}\)"
+        ) as w:
             check(optimise("min", cost, [*constraints, tie]), [x], 7)
+        assert w[0].filename == check.__code__.co_filename
 
     def test_a_chain(self):
         x, Y, cost, constraints = vectorised()
@@ -316,8 +327,8 @@ def test_parameters_reuse_the_compiled_model_and_may_change_its_structure():
     assert model.solve(solver=vb.cvxpy_solver([x])) == pytest.approx(4 + 0.4 * 6)
     assert model._cache.param_prog is compiled
     tie.value = 1
-    with pytest.warns(UserWarning, match="coupled"):
-        assert model.solve(solver=vb.cvxpy_solver([x])) == pytest.approx(7 + 0.4)
+    assert model.solve(solver=vb.cvxpy_solver([x])) == pytest.approx(7 + 0.4)
+    assert "tied together" in model.solver_stats.extra_stats["structure"]
 
 
 def test_options_statistics_and_log(capsys):

@@ -82,6 +82,17 @@ def test_a_cvar_limit_by_outer_products_agrees_with_highs():
     assert result.expectation_duals[0] < -0.01
 
 
+def test_a_solver_takes_other_coefficients_and_sides():
+    given = limited(limit=0.02)
+    solver = vb.Solver(given)
+    solver.solve()
+    row = vb.Linear([[21]], technology=np.eye(1, 31, 30), upper=0.021)
+    solver.update(changed := vb.Problem(given.first, given.second, expectations=row))
+    warm = solver.solve()
+    assert vb.check(changed, warm)
+    assert warm.iterations < vb.solve(changed).iterations
+
+
 def test_threads_change_no_bit(monkeypatch):
     monkeypatch.setattr(tuning, "LEAST_PARALLEL_WORK", 0)
     one, two = (vb.solve(tied(0, 200), threads=threads) for threads in (1, 2))

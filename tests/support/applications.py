@@ -10,6 +10,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+# It binds: with 100 assets, the portfolio of the best mean has a CVaR of many times this.
+CVAR_LIMIT = 0.01
+
 
 def returns(assets, K, rng):
     exposures = rng.normal(0, 0.02, (5, assets))
@@ -18,17 +21,20 @@ def returns(assets, K, rng):
 
 
 def portfolio(assets, K, risk, seed=0):
-    """Long-only weights. `risk` holds any of "cvar", "variance" and "downside"."""
+    """Long-only weights. `risk` holds any of "cvar", "cvar_limit", "variance" and "downside"."""
     R = returns(assets, K, np.random.default_rng(seed))
     w, level = cp.Variable(assets, nonneg=True), cp.Variable()
-    cost, first = -R.mean(0) @ w, [w]
+    cost, first, rows = -R.mean(0) @ w, [w], [cp.sum(w) == 1]
+    cvar = level + cp.sum(cp.pos(-R @ w - level)) / (0.05 * K)
     if "cvar" in risk:
-        cost, first = cost + 0.3 * (level + cp.sum(cp.pos(-R @ w - level)) / (0.05 * K)), [w, level]
+        cost, first = cost + 0.3 * cvar, [w, level]
+    if "cvar_limit" in risk:
+        rows, first = [*rows, cvar <= CVAR_LIMIT], [w, level]
     if "variance" in risk:
         cost += 5 * cp.quad_form(w, cp.psd_wrap(np.cov(R.T)))
     if "downside" in risk:
         cost += 10 * cp.sum_squares(cp.pos(-R @ w)) / K
-    return cp.Problem(cp.Minimize(cost), [cp.sum(w) == 1]), first
+    return cp.Problem(cp.Minimize(cost), rows), first
 
 
 def grid(buses):

@@ -22,6 +22,7 @@ LEAST_DEPTH = 12
 @blas_kernel
 def add_products(
     size: int,
+    width: int,
     count: int,
     depth: int,
     sign: int,
@@ -39,7 +40,8 @@ def add_products(
 
     The `count` columns of L have pivots of one `sign`. Column c has its entries start[c]:start[c+1]
     at `sources` in the factor, and at `targets` in this tile's part of the pool (size, depth).
-    turn[0] tiles came before it, and with turn[1] the pool is emptied.
+    turn[0] tiles came before it, and with turn[1] the pool is emptied. The rows of `totals` are
+    `width` apart.
     """
     columns = pool + turn[0] * count
     for c in range(count):
@@ -48,7 +50,7 @@ def add_products(
             columns[targets[e]] = root * factor[sources[e]]
     if turn[1]:
         filled, stride = WIDTH * count * (turn[0] + 1), WIDTH * depth
-        dsyrk((UPPER, TRANSPOSED, size, filled, -float(sign), pool, stride, 1.0, totals, size))
+        dsyrk((UPPER, TRANSPOSED, size, filled, -float(sign), pool, stride, 1.0, totals, width))
 
 
 class OuterProductFactorisation(Factorisation):
@@ -80,13 +82,22 @@ class OuterProductFactorisation(Factorisation):
     def _add_products(
         self, sign: int, pivots: Indices, panel: Indices, weight: Buffer, totals: Buffer
     ) -> Step:
-        plan, size, count = self.analysis, len(self._trailing), len(pivots)
+        plan, width, count = self.analysis, len(self._trailing), len(pivots)
         counts, pooled = self._counts[panel], -(-LEAST_DEPTH // count)
         rows = plan.panels.nodes[ranges(plan.panels.start[panel + 1] - counts, counts)]
         column, depth = np.repeat(np.arange(count), counts), pooled * count
-        targets = np.searchsorted(self._trailing, rows) * depth + column
+        places = np.searchsorted(self._trailing, rows)
+        # Variables often reach only the last few nodes, which are the coupling rows.
+        first = int(places.min())
+        size, targets = width - first, (places - first) * depth + column
         return add_products(
-            *(size, count, depth, sign, self._tiling.turns(pooled), plan.locate(pivots, pivots)),
+            *(size, width, count, depth, sign, self._tiling.turns(pooled)),
+            plan.locate(pivots, pivots),
             *(np.r_[0, np.cumsum(counts)], plan.locate(rows, pivots[column]), targets),
-            *(weight, self.matrix, self._tiling.scratch(size * depth), totals),
+            *(
+                weight,
+                self.matrix,
+                self._tiling.scratch(size * depth),
+                totals + first * (width + 1),
+            ),
         )

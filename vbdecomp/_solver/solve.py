@@ -189,6 +189,8 @@ class Solver:
 
 def _search(decompose: Any, problem: Problem, settings: Settings, seam: Seam) -> Search | None:
     search = chosen_search(decompose, problem)
+    if search is not None:
+        search.may_couple = isinstance(settings.rule, AdaptiveStep)
     if search is not None and search.only_if_it_pays:
         # One stage on one of several ranks is the first stage of the others' scenarios. The paper's
         # rules take their start and their parameters from the problem as written.

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from ..._base.arrays import Mask
+from ..._base.arrays import Indices, Mask
 from ..._kernels.symbolic import ranges
 from .labels import ranks_of
 from .parts import connected_parts
@@ -21,7 +21,7 @@ from .program import ROW, Program, Rows
 DAMPING = 1e-11
 
 
-def without_cross_terms(program: Program, first: Mask) -> Program:
+def without_cross_terms(program: Program, first: Mask, coupling: Indices) -> Program:
     """The copies come after the program's columns, and their equations after its rows."""
     if program.quadratic is None or first.all():
         return program
@@ -30,7 +30,8 @@ def without_cross_terms(program: Program, first: Mask) -> Program:
     is_cross = first[rows] != first[columns]
     if not is_cross.any():
         return program
-    part, cross = connected_parts(program, first).columns, is_cross & first[columns]
+    part = connected_parts(program.without(coupling), first).columns
+    cross = is_cross & first[columns]
     pairs, copy = np.unique(part[rows[cross]] * width + columns[cross], return_inverse=True)
     owners, links = np.divmod(pairs, width)
     count, slots = len(pairs), ranks_of(owners)

@@ -1,7 +1,7 @@
 """A problem of one stage as one sparse matrix."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import NamedTuple, Self
@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ..._base.arrays import Array, Indices, Mask
 from ..._kernels import graphs
+from ..._kernels.symbolic import ranges
 from ..._model.constraints import LMI, SOC, Constraint
 from ..._model.matrix import ScenarioMatrix
 from ..._model.problem import Problem
@@ -57,6 +58,18 @@ class Rows(NamedTuple):
         lengths = np.diff(self.pointers)
         kept = np.repeat(~rows, lengths)
         return Rows(np.r_[0, np.cumsum(lengths * ~rows)], self.columns[kept], self.values[kept])
+
+    def entries(self, rows: Indices) -> tuple[Indices, Indices]:
+        """Those of these rows, and the place in `rows` of each."""
+        lengths = self.pointers[rows + 1] - self.pointers[rows]
+        return ranges(self.pointers[rows], lengths), np.repeat(np.arange(len(rows)), lengths)
+
+    def within(self, rows: Indices, columns: Mask) -> "Rows":
+        """With only the entries that are in these sorted rows and in these columns."""
+        entries, places = self.entries(rows)
+        kept = columns[self.columns[entries]]
+        lengths = np.bincount(rows[places[kept]] + 1, minlength=len(self.pointers))
+        return Rows(np.cumsum(lengths), self.columns[entries[kept]], self.values[entries[kept]])
 
     def sparse(self, width: int) -> sp.csr_array:
         """A copy, as SciPy sorts a matrix in place."""
@@ -114,6 +127,12 @@ class Program:
     @property
     def width(self) -> int:
         return len(self.cost)
+
+    def without(self, rows: Indices) -> Self:
+        """These rows stay, but have no entries."""
+        is_emptied = np.zeros(len(self.lower), bool)
+        is_emptied[rows] = True
+        return replace(self, matrix=self.matrix.emptied(is_emptied)) if len(rows) else self
 
     @cached_property
     def starts(self) -> Indices:

@@ -1,6 +1,7 @@
 """The search: choose the first stage, lay out the scenarios, and decide whether that pays."""
 
 from collections.abc import Iterable
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -10,9 +11,10 @@ from ..._base.arrays import Indices, Mask
 from ..._base.errors import InputError
 from ..._model.problem import Problem
 from ..._model.stage import Stage
+from .coupling import coupling_rows
 from .layout import Block, lay_out
 from .parts import REAL_CUT, Parts, connected_parts, with_hubs
-from .plan import Plan, rewritten
+from .plan import Plan, Rewritten, rewritten
 from .program import ROW, Program
 from .split import Split
 from .ties import Ties, find_ties
@@ -38,8 +40,11 @@ class Cut(NamedTuple):
 class Search:
     """Looks for scenarios. `named` marks first-stage columns; by default they are proposed.
 
-    A modelling tool can say what else it knows by overriding `cut`.
+    A modelling tool can say what else it knows by overriding `parts` and `cut`.
     """
+
+    # Whether rows may be left to tie the scenarios together, which not every step rule can solve.
+    may_couple = True
 
     def __init__(self, named: Mask | None = None, *, only_if_it_pays: bool = False) -> None:
         self.named, self.only_if_it_pays = named, only_if_it_pays
@@ -51,30 +56,57 @@ class Search:
         program = Program.of(problem)
         named = np.zeros(program.width, bool) if self.named is None else self.named
         ties = find_ties(program, named)
-        parts, declared, refused = self.cut(program, ties)
+        parts = self.parts(program, ties)
+        trials = [(np.zeros(0, np.intp), parts)]
+        if self.may_couple and (
+            found := coupling_rows(program, parts, partial(self.parts, ties=ties))
+        ):
+            trials.insert(0, found)
+        for coupling, parts in trials:
+            if planned := self._planned(program, ties, named, coupling, parts, threads):
+                return Split(problem, *planned)
+        return None
+
+    def _planned(
+        self,
+        program: Program,
+        ties: Ties,
+        named: Mask,
+        coupling: Indices,
+        parts: Parts,
+        threads: int,
+    ) -> tuple[Plan, Rewritten] | None:
+        loose = program.without(coupling)
+        parts, declared, refused = self.cut(loose, ties, parts)
         first = parts.first
         if self.only_if_it_pays and parts.largest > REAL_CUT * program.width:
             return None
         if np.count_nonzero(parts.sizes) + np.count_nonzero(program.kinds != ROW) < 2:
             return None
-        form = rewritten(program, ties, first)
+        form = rewritten(program, ties, first, coupling)
         if form.program is not program:
-            parts = connected_parts(form.program, form.first)
+            loose = form.program.without(form.coupling)
+            parts = connected_parts(loose, form.first)
         marks = np.zeros((2, len(parts.sizes) + 1), bool)
         for of_parts, of_columns in zip(marks, (declared, refused), strict=True):
             of_parts[parts.columns[np.flatnonzero(of_columns[form.columns])]] = True
-        blocks = lay_out(form.program, parts, marks[0, :-1], marks[1, :-1], threads)
+        blocks = lay_out(loose, parts, marks[0, :-1], marks[1, :-1], threads)
         if not blocks or (self.only_if_it_pays and not _pays(blocks)):
             return None
-        return Split(problem, Plan(first, named, form.program.pattern(), blocks), form)
+        plan = Plan(first, named, form.program.pattern(), blocks, coupling)
+        return (plan, form) if len(coupling) < plan.scenarios else None
 
-    def cut(self, program: Program, ties: Ties) -> Cut:
+    def parts(self, program: Program, ties: Ties) -> Parts:
+        """Choose the first stage. This is asked again for each trial without some rows."""
+        if self.named is not None:
+            return connected_parts(program, ties.with_copies(self.named))
+        every = np.ones(program.width, bool)
+        return with_hubs(program, connected_parts(program, ~every), ties.originals, every)
+
+    def cut(self, program: Program, ties: Ties, parts: Parts) -> Cut:
+        """Judge the final parts."""
         nothing = np.zeros(program.width, bool)
-        if self.named is None:
-            parts = connected_parts(program, nothing)
-            return Cut(with_hubs(program, parts, ties.originals, ~nothing), nothing, nothing)
-        parts = connected_parts(program, ties.with_copies(self.named))
-        return Cut(parts, ~parts.first, nothing)
+        return Cut(parts, nothing if self.named is None else ~parts.first, nothing)
 
 
 def _is_worth_a_search(stage: Stage) -> bool:

@@ -30,7 +30,7 @@ class Split:
 
     def __init__(self, written: Problem, plan: Plan, form: Rewritten) -> None:
         self.written, self.plan, self._form = written, plan, form
-        self.problem = two_stage(form.program, plan.blocks, written)
+        self.problem = two_stage(form.program, plan.blocks, form.coupling, written)
         first = plan.blocks[0].columns[0]
         first = form.columns[first[first < len(form.columns)]]
         sentence = (
@@ -39,7 +39,13 @@ class Split:
         )
         if copies := written.first.size - len(form.columns):
             sentence += f", after merging {copies:,} {'copy' if copies == 1 else 'copies'}"
-        self.structure = Structure(plan.scenarios, first, sentence + ".")
+        self.structure = Structure(plan.scenarios, first, f"{sentence}.{self.remark}")
+
+    @property
+    def remark(self) -> str:
+        """A sentence on the coupling rows, if there are any, to follow another."""
+        count = len(self.problem._coupling.rows) if self.problem._coupling else 0
+        return f" They are tied together by {counted(count, 'row')}." if count else ""
 
     @classmethod
     def by_plan(cls, written: Problem, plan: Plan) -> Self | None:
@@ -47,7 +53,9 @@ class Split:
         if written.scenarios or written.first.size != len(plan.shared):
             return None
         program = Program.of(written)
-        form = rewritten(program, find_ties(program, plan.named), plan.shared)
+        if (plan.coupling >= len(program.lower)).any():
+            return None
+        form = rewritten(program, find_ties(program, plan.named), plan.shared, plan.coupling)
         return cls(written, plan, form) if plan.fits(form.program) else None
 
     def as_written(self, result: Result) -> Result | None:
@@ -74,7 +82,7 @@ class Split:
 
     def point_of(self, result: Result) -> Point:
         """A point of `problem`, from a result of the problem as written."""
-        program, _, columns, merger = self._form
+        program, _, columns, merger, _ = self._form
         pairs = zip(self.written.first.constraints, result.first_duals.constraints, strict=True)
         rows = np.concatenate([np.zeros(0), *(c._shape.multipliers(dual) for c, dual in pairs)])
         values, bounds = result.first_stage[columns], result.first_duals.bounds

@@ -1,5 +1,6 @@
 """Fill the stages of a layout with the numbers of a program."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -9,6 +10,7 @@ from ..._base.arrays import Array, Indices
 from ..._base.deadline import checkpoint
 from ..._kernels import gathering, graphs
 from ..._model.constraints import LMI, SOC, Constraint, Linear
+from ..._model.coupling import Coupling
 from ..._model.draws import require_room_for_union
 from ..._model.groups import Group
 from ..._model.matrix import ScenarioMatrix
@@ -20,8 +22,10 @@ from .program import ROW, SECOND_ORDER, SEMIDEFINITE, Program, Rows
 from .weights import scenario_weights, unweighted
 
 
-def two_stage(program: Program, blocks: list[Block], written: Problem) -> Problem:
-    """`written` gives the sense and the offset."""
+def two_stage(
+    program: Program, blocks: list[Block], coupling: Indices, written: Problem
+) -> Problem:
+    """`written` gives the sense and the offset. The `coupling` rows are in the first block."""
     first, *others = blocks
     links = first.columns.size
     # The first stage's columns come first, then a scenario's own. The last entry takes the padding.
@@ -32,21 +36,54 @@ def two_stage(program: Program, blocks: list[Block], written: Problem) -> Proble
     prices = np.abs(program.cost)
     if program.quadratic:
         prices = prices + np.abs(program.quadratic.sparse(program.width).diagonal())
+    if len(coupling) and not prices[place[:-1] >= links].any():
+        # Under a CVaR limit, only that row has the probabilities in it.
+        entries = program.matrix.entries(coupling)[0]
+        terms = np.abs(program.matrix.values[entries])
+        prices = np.bincount(program.matrix.columns[entries], terms, program.width)
     weights = scenario_weights([_padded(prices, block.columns, 0.0) for block in others])
 
-    def stage(block: Block, start: int, own_weights: Array) -> Stage:
+    def stage(source: Program, block: Block, start: int, own_weights: Array) -> Stage:
         checkpoint()
-        built = _stage(program, block, place, start, own_weights)
+        built = _stage(source, block, place, start, own_weights)
         built._convex_for = written.first._convex_for
         return built
 
-    groups, start = [], 0
+    groups, matrices, start = [], [], 0
     for block in others:
         scenarios = start + np.arange(len(block.rows))
-        groups.append(Group(stage(block, links, weights[scenarios]), scenarios))
+        groups.append(Group(stage(program, block, links, weights[scenarios]), scenarios))
+        if len(coupling):
+            matrices.append(_terms(program, coupling, block, weights[scenarios]))
         start += len(scenarios)
-    problem = Problem(stage(first, 0, np.ones(1)), sense=written.sense, offset=written.offset)
-    return problem._with_groups(groups, weights)
+    if len(coupling):
+        own = program.matrix.within(np.sort(first.rows[0]), place < links)
+        program = replace(program, matrix=own)
+    alone = Problem(
+        stage(program, first, 0, np.ones(1)), sense=written.sense, offset=written.offset
+    )
+    problem = alone._with_groups(groups, weights)
+    if any(len(matrix.rows) for matrix in matrices):
+        rows = np.flatnonzero(np.isin(first.rows[0], coupling))
+        problem._coupling = Coupling(problem.first, rows, tuple(matrices))
+    return problem
+
+
+def _terms(program: Program, coupling: Indices, block: Block, weights: Array) -> ScenarioMatrix:
+    """A group's matrix in the coupling rows, whose mean by the weights is what was written."""
+    (count, size), (entries, rows) = block.columns.shape, program.matrix.entries(coupling)
+    cells = np.full(program.width + 1, -1)
+    cells[block.columns.ravel()] = np.arange(block.columns.size)
+    cells = cells[program.matrix.columns[entries]]
+    (scenarios, columns), entries = np.divmod(cells[cells >= 0], size or 1), entries[cells >= 0]
+    used, places = np.unique(rows[cells >= 0] * size + columns, return_inverse=True)
+    require_room_for_union(count, len(used))
+    table = np.zeros((count, len(used)))
+    table[scenarios, places] = program.matrix.values[entries]
+    rows, columns = np.divmod(used, size or 1)
+    return ScenarioMatrix.from_values(
+        (len(coupling), size), rows, columns, unweighted(table, weights)
+    )
 
 
 def _stage(program: Program, block: Block, place: Indices, links: int, weights: Array) -> Stage:

@@ -47,23 +47,29 @@ class ModelSearch(Search):
                 f"Found {counted(plan.scenarios, 'scenario')} of {counted(plan.shapes, 'shape')} "
                 f"that share {self._columns.names(plan.shared) or 'nothing'}"
                 f"{', as proposed from the sparsity pattern' if self._named is None else ''}."
+                f"{split.remark}"
             )
             split.structure = replace(split.structure, _sentence=sentence)
         self.seconds = time.perf_counter() - started
         return split
 
-    def cut(self, program: Program, ties: Ties) -> Cut:
+    def parts(self, program: Program, ties: Ties) -> Parts:
         if self._named is None:
-            cut = super().cut(program, ties)
-            if not cut.parts.first.any():
-                self._blame_a_long_cone(program, ties)
-            return cut
-        columns, added = self._columns, self._columns.added
-        named = ties.with_copies(self._named(program.degrees))
+            return super().parts(program, ties)
+        named, added = ties.with_copies(self._named(program.degrees)), self._columns.added
         # CVXPY's own variables may be shared, as when each scenario uses one norm(x).
         parts = with_hubs(program, connected_parts(program, named), ties.originals, added)
         if _outlier(parts, added) is not None:
             parts = with_hubs(program, parts, ties.originals, np.ones_like(added), widely=True)
+        return parts
+
+    def cut(self, program: Program, ties: Ties, parts: Parts) -> Cut:
+        if self._named is None:
+            if not parts.first.any():
+                self._blame_a_long_cone(program, ties)
+            return super().cut(program, ties, parts)
+        columns, added = self._columns, self._columns.added
+        named = ties.with_copies(self._named(program.degrees))
         if (forgotten := parts.first & ~named & ~added).any():
             _warn(
                 f"The scenarios are coupled by {columns.names(forgotten)}, which vbdecomp moved "
@@ -89,7 +95,7 @@ class ModelSearch(Search):
         cone = lengths.argmax(keepdims=True)
         is_emptied = np.repeat(np.arange(len(lengths)) == cone, program.sizes)
         rest = replace(program, matrix=program.matrix.emptied(is_emptied))
-        parts = super().cut(rest, ties).parts
+        parts = self.parts(rest, ties)
         joined = np.unique(parts.columns[_touched(program, cone) & ~parts.first])
         if parts.first.any() and len(joined) >= LEAST_JOINED:
             _warn_of_coupling(self._cause(program, ~parts.first, cone, len(joined)))
