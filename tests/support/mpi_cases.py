@@ -13,7 +13,7 @@ from unittest.mock import patch
 import numpy as np
 
 import vbdecomp as vb
-from tests.support import analysis_cases, fits, problems, traffic, unsolvable
+from tests.support import analysis_cases, coupled, fits, problems, traffic, unsolvable
 from tests.support.draws import CURVED, draw
 from vbdecomp._base.mpi.teamwork import together
 from vbdecomp._kkt.system import NewtonSystem
@@ -32,6 +32,7 @@ PROBLEMS = {
     "slp_shapes": lambda: analysis_cases.Case("slp", "max").problem("shapes"),
     "ssdp_shapes": lambda: analysis_cases.Case("ssdp", "min").problem("shapes"),
     "curved_shapes": lambda: analysis_cases.Case("curved", "max").problem("shapes"),
+    "expectations": partial(coupled.tied, 0, 9),
     "one_stage": partial(problems.max_cut, 6),
     "time_stamps": lambda: fits.a_reading_in_each_scenario(*fits.WITHIN_REACH["seconds"])[0],
     "infeasible": partial(unsolvable.one_bad_scenario, 9),
@@ -68,6 +69,7 @@ def part(problem, comm):
         problem.probabilities[own],
         {"sense": problem.sense, "offset": problem.offset},
     )
+    keywords["expectations"] = [item._take(own) for item in problem.expectations]
     if not len(weights):
         return vb.Problem(problem.first, **keywords), {"comm": comm}
     second = second[own] if isinstance(second, tuple) else second._take(own)
