@@ -2,7 +2,7 @@
 
 The first stage is the force to apply now. Each scenario is one future of the wind, and plans the
 later forces and the states that follow. The cost is the sum of squares of positions, speeds and
-forces, and the motor's force is limited.
+forces, and the motor's force is limited. In a closed loop, one `Solver` plans again at each step.
 
 Run with ``python examples/mpc.py``; add ``--draw`` for a picture, which needs matplotlib.
 """
@@ -20,34 +20,57 @@ DRIFT, PUSH = np.array([[1, STEP], [0, 1]]), np.array([STEP**2 / 2, STEP])
 START = np.array([1.5, -1.2])
 STATE_PRICES, FORCE_PRICE = np.array([1.0, 0.2]), 0.5
 
+# A scenario's variables are the state after each step, then each force but the first.
+# state[t] - DRIFT @ state[t - 1] - PUSH * force[t] = PUSH * wind[t]
+STATES = sp.eye_array(2 * HORIZON) - sp.kron(sp.eye_array(HORIZON, k=-1), DRIFT)
+FORCES = -np.kron(np.eye(HORIZON), PUSH[:, None])
+MOTION = np.c_[STATES.toarray(), FORCES[:, 1:]]
+PRICES = np.r_[np.tile(STATE_PRICES, HORIZON), np.full(HORIZON - 1, FORCE_PRICE)]
+LIMITS = np.r_[np.full(2 * HORIZON, np.inf), np.full(HORIZON - 1, STRONGEST)]
+NOW = vb.Stage([0], quadratic=[[2 * FORCE_PRICE]], lower=-STRONGEST, upper=STRONGEST)
+
 
 def random_winds(scenarios: int, seed: int = 0) -> np.ndarray:
     """Shape (K, HORIZON): each is a random walk."""
     return np.cumsum(np.random.default_rng(seed).normal(0, 0.15, (scenarios, HORIZON)), axis=1)
 
 
-def control(winds: np.ndarray) -> vb.Problem:
-    """A scenario's variables are the state after each step, then each force but the first."""
-    now = vb.Stage([0], quadratic=[[2 * FORCE_PRICE]], lower=-STRONGEST, upper=STRONGEST)
+def pushes(winds: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """The right-hand sides of the motion, which are all that changes as time goes on."""
+    sides = np.kron(winds, PUSH)
+    sides[:, :2] += DRIFT @ state
+    return sides
 
-    # state[t] - DRIFT @ state[t - 1] - PUSH * force[t] = PUSH * wind[t]
-    states = sp.eye_array(2 * HORIZON) - sp.kron(sp.eye_array(HORIZON, k=-1), DRIFT)
-    forces = -np.kron(np.eye(HORIZON), PUSH[:, None])
-    pushes = np.kron(winds, PUSH)
-    pushes[:, :2] += DRIFT @ START
-    motion = vb.Linear(
-        sp.hstack([states, forces[:, 1:]]), technology=forces[:, :1], lower=pushes, upper=pushes
-    )
-    prices = np.r_[np.tile(STATE_PRICES, HORIZON), np.full(HORIZON - 1, FORCE_PRICE)]
-    limits = np.r_[np.full(2 * HORIZON, np.inf), np.full(HORIZON - 1, STRONGEST)]
+
+def control(winds: np.ndarray, state: np.ndarray = START) -> vb.Problem:
+    sides = pushes(winds, state)
+    motion = vb.Linear(MOTION, technology=FORCES[:, :1], lower=sides, upper=sides)
     later = vb.Stage(
-        np.zeros(len(prices)),
-        [motion],
-        quadratic=sp.diags_array(2 * prices),
-        lower=-limits,
-        upper=limits,
+        np.zeros(len(PRICES)), [motion], quadratic=np.diag(2 * PRICES), lower=-LIMITS, upper=LIMITS
     )
-    return vb.Problem(now, later)
+    return vb.Problem(NOW, later)
+
+
+def controller(winds: np.ndarray):
+    """A function from the winds and the state to the force. One `Solver` serves all its calls."""
+    solver = vb.Solver(control(winds))
+
+    def force(winds: np.ndarray, state: np.ndarray) -> float:
+        solver.update(control(winds, state))
+        return solver.solve().first_stage[0]
+
+    return force
+
+
+def closed_loop(scenarios: int = 100, steps: int = 100, controller=controller) -> np.ndarray:
+    """The state after each step: plan, apply the first force, and let the real wind blow."""
+    futures, rng = random_winds(scenarios), np.random.default_rng(1)
+    force, states, wind = controller(futures), [START], 0.0
+    for _ in range(steps):
+        applied = force(wind + futures, states[-1])
+        wind = 0.9 * wind + rng.normal(0, 0.15)
+        states.append(DRIFT @ states[-1] + PUSH * (applied + wind))
+    return np.array(states[1:])
 
 
 def plans(result: vb.Result) -> tuple[np.ndarray, np.ndarray]:
@@ -76,6 +99,8 @@ def main() -> vb.Result:
     print(f"{result.status}: expected cost {result.objective:.4f}")
     print(f"  apply a force of {result.first_stage[0]:.3f} now")
     print(f"  the motor reaches its limit in {saturated.mean():.0%} of the scenarios")
+    late = closed_loop()[50:, 0]
+    print(f"  in a closed loop of 100 steps, the last 50 stay within {np.abs(late).max():.2f}")
     return result
 
 

@@ -129,11 +129,11 @@ def test_without_a_second_stage():
 def test_scenarios_are_solved_in_few_batches_of_bounded_size(monkeypatch):
     sizes = []
 
-    def counting(problem, **options):
+    def counting(workspace, problem, **options):
         sizes.append(problem.scenarios)
         return vb.solve(problem, **options)
 
-    monkeypatch.setattr(solving, "solve", counting)
+    monkeypatch.setattr(solving, "solve_in", counting)
     monkeypatch.setattr(separately, "BATCH_ENTRIES", 1000)
     demand = np.linspace(2, 3, 300)
     assert vb.evaluate(shortage(demand), [1]).costs == pytest.approx(3 * demand - 2)

@@ -52,4 +52,11 @@ def changed(problem, kind, share, seed=0):
     elif second is not None:
         second = change(second, rng, share)
     chances = problem.probabilities if problem.scenarios else None
-    return vb.Problem(first, second, chances, sense=problem.sense, offset=problem.offset)
+    return vb.Problem(
+        first,
+        second,
+        chances,
+        sense=problem.sense,
+        offset=problem.offset,
+        expectations=problem.expectations,
+    )

@@ -14,6 +14,7 @@ import numpy as np
 
 import vbdecomp as vb
 from tests.support import analysis_cases, coupled, fits, problems, traffic, unsolvable
+from tests.support.changes import changed
 from tests.support.draws import CURVED, draw
 from vbdecomp._base.mpi.teamwork import together
 from vbdecomp._kkt.system import NewtonSystem
@@ -82,6 +83,16 @@ def part(problem, comm):
 def solved(problem, comm, **options):
     local, keywords = part(problem, comm)
     return vb.solve(local, **keywords, **options)
+
+
+def solved_again(comm):
+    """Before and after a small change of the costs."""
+    problem = problems.capacity_expansion(40)
+    local, keywords = part(problem, comm)
+    solver = vb.Solver(local, **keywords)
+    first = solver.solve()
+    solver.update(part(changed(problem, "costs", 0.002), comm)[0])
+    return first, solver.solve()
 
 
 def limited_shortage():
@@ -211,6 +222,7 @@ def cases(comm, mpi):
     for name, decision in DECISIONS.items():
         yield name, partial(evaluated, limited_shortage(), decision, comm)
     yield "shapes_evaluated", partial(evaluated, PROBLEMS["ssdp_shapes"](), [0.3, -0.2], comm)
+    yield "again", partial(solved_again, comm)
     yield "reductions", partial(reductions, comm)
     yield "threads", lambda: (threads_used(comm), threads_used(comm, threads=2))
     if comm.size in (2, 4):

@@ -1,5 +1,6 @@
 """Scenarios of one shape as independent problems, and measures of their solutions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,7 +22,7 @@ NO_STAGE = Stage(np.zeros(0))
 class Batch:
     """Minimise `sign` times the cost of `stage` in each scenario, with `first` at `decision`.
 
-    `indices` say where the scenarios' answers belong.
+    `indices` say where the scenarios' answers belong. `start` gives a start for some of those.
     """
 
     first: Stage
@@ -29,6 +30,7 @@ class Batch:
     stage: Stage
     sign: float
     indices: Indices
+    start: Callable[[Indices], Result] | None = None
 
     def __len__(self) -> int:
         return len(self.indices)

@@ -18,7 +18,7 @@ from .._solver.agreement import digest, part_of_whole, require_same
 from .batch import Batch
 from .risk import tail_across, weighted_tail
 from .separately import Optima
-from .solving import Solver, quietly, sign_of
+from .solving import Series, quietly, sign_of
 from .violations import LENIENCE, constraint_sizes, outside, solver_units, violation
 
 NAMED_SCENARIOS = 5
@@ -107,13 +107,13 @@ def evaluate(
     with together(comm) as seam, quietly(seam.rank > 0):
         require_problem(problem)
         refuse_expectations(problem, "evaluate")
-        decision, solver = _checked_decision(problem, first_stage), Solver(options, seam)
+        decision, solver = _checked_decision(problem, first_stage), Series(options, seam)
         part = part_of_whole(problem, share, seam)
         require_same(seam, {"first_stage": digest(decision), "tol": solver.tol})
         return evaluation_of(part, decision, solver, seam)
 
 
-def evaluation_of(problem: Problem, decision: Array, solver: Solver, seam: Seam) -> Evaluation:
+def evaluation_of(problem: Problem, decision: Array, solver: Series, seam: Seam) -> Evaluation:
     sign, first = sign_of(problem.sense), problem.first
     broken = _broken_constraint(problem, decision, solver.tol, seam)
     if broken:

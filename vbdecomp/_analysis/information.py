@@ -1,21 +1,25 @@
 """What perfect information, and the stochastic solution, are worth."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Indices
 from .._base.errors import InputError
 from .._base.seam import Seam
+from .._base.tuning import LEAST_SCENARIO_WEIGHT
+from .._form.starts import point_of
+from .._model.point import StagePoint
 from .._model.problem import Problem, refuse_expectations, require_problem
-from .._model.result import Status
-from .._model.transforms import averaged, merged, scaled
+from .._model.result import Duals, Result, Status
+from .._model.transforms import averaged, joined, merged, scaled
 from .batch import NO_STAGE, Batch
 from .evaluation import evaluation_of, summarised
 from .separately import Optima
-from .solving import Solver, has_point, sign_of
+from .solving import Series, has_point, sign_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,8 +85,8 @@ def value_of_information(problem: Problem, **options: Any) -> ValueOfInformation
     refuse_expectations(problem, "value_of_information")
     if not problem.scenarios:
         raise InputError("problem: expected a second stage; without one, nothing is uncertain")
-    solver, notes, sign = Solver(options), _Notes(), sign_of(problem.sense)
-    result = solver(problem)
+    solver, notes, sign = Series(options), _Notes(), sign_of(problem.sense)
+    result = solver(problem, once=True)
     notes.add("The problem itself", result.status, result.message)
     status, recourse, decision = result.status, result.objective, result.first_stage
     if not has_point(result):
@@ -91,8 +95,8 @@ def value_of_information(problem: Problem, **options: Any) -> ValueOfInformation
         return ValueOfInformation(
             status, notes.sentences[0], recourse, nan, nan, nan, nan, nan, unknown, unknown
         )
+    wait_and_see = _wait_and_see(problem, result, solver, notes)
     del result
-    wait_and_see = _wait_and_see(problem, solver, notes)
     expected_value, mean_decision, eev = _mean_value(problem, solver, notes)
     # Rounding can leave a difference just below zero. NaN passes through.
     evpi, vss = np.maximum(sign * np.array([recourse - wait_and_see, eev - recourse]), 0).tolist()
@@ -114,20 +118,46 @@ def _without_optimum(status: Status, sign: float) -> float:
     return sign * {Status.infeasible: math.inf, Status.unbounded: -math.inf}.get(status, math.nan)
 
 
-def _wait_and_see(problem: Problem, solver: Solver, notes: _Notes) -> float:
+def _foreseen(
+    problem: Problem, result: Result, own: StagePoint, where: Indices, chosen: Indices
+) -> Result:
+    """A start for the `chosen` of a group's scenarios, each with a copy of the first stage."""
+    at, count, first = np.searchsorted(where, chosen), len(chosen), result.first_duals
+    share = sign_of(problem.sense) / count
+    chances = np.maximum(problem.probabilities[chosen], LEAST_SCENARIO_WEIGHT / problem.scenarios)
+    copied = [
+        share * np.repeat(dual[None], count, 0) for dual in (first.bounds, *first.constraints)
+    ]
+    given = [
+        (share / chances * dual[at].T).T for dual in (own.duals.bounds, *own.duals.constraints)
+    ]
+    return replace(
+        result,
+        first_stage=np.zeros(0),
+        first_duals=Duals(np.zeros(0), ()),
+        second_stage=joined(result.first_stage, own.values[at]),
+        second_duals=Duals(joined(copied[0], given[0]), (*copied[1:], *given[1:])),
+        scenario_costs=np.zeros(count),
+    )
+
+
+def _wait_and_see(problem: Problem, result: Result, solver: Series, notes: _Notes) -> float:
     # The first stage's cost counts once, even where the probabilities do not sum to exactly 1.
     sign, total = sign_of(problem.sense), float(problem.probabilities.sum())
-    batches = [
-        Batch(NO_STAGE, np.zeros(0), merged(problem.first, scaled(stage, total)), sign, indices)
-        for stage, indices in problem._groups
-    ]
+    batches = []
+    for (stage, where), own in zip(problem._groups, point_of(problem, result).groups, strict=True):
+        whole, start = (
+            merged(problem.first, scaled(stage, total)),
+            partial(_foreseen, problem, result, own, where),
+        )
+        batches.append(Batch(NO_STAGE, np.zeros(0), whole, sign, where, start))
     optima = Optima(batches, solver, "Wait and see")
     status, message, expected = summarised(problem, optima, Seam())
     notes.add("With perfect information", status, message)
     return sign * expected / total + problem.offset
 
 
-def _mean_value(problem: Problem, solver: Solver, notes: _Notes) -> tuple[float, Array, float]:
+def _mean_value(problem: Problem, solver: Series, notes: _Notes) -> tuple[float, Array, float]:
     """The mean-value problem's optimum and decision, and that decision's expected result."""
     unknown, sign = np.full(problem.first.size, np.nan), sign_of(problem.sense)
     if len(problem._groups) > 1:

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.seam import Seam
 from .._model.problem import Problem, refuse_expectations, require_problem
 from .._model.result import Result
-from .evaluation import Evaluation, evaluation_of
+from .evaluation import Evaluation
+from .frontier import frontier
 from .legends import draw_legend, label_verbatim
-from .risk import checked_share, with_cvar
+from .risk import checked_share
 from .sampling import SaaResult
-from .solving import Solver, has_point, progress, sign_of
+from .solving import Series, sign_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,22 +89,15 @@ def plot_frontier(
 ) -> "Axes":
     """The mean against the CVaR of the best decision for each of the `weights` of `with_cvar`.
 
-    It solves and evaluates once for each weight, with `options` as for `solve`.
+    It solves once for each weight, starting from the last optimum, with `options` as for `solve`.
     """
     require_problem(problem)
     refuse_expectations(problem, "plot_frontier")
     if not isinstance(weights, Iterable) or not (weights := list(weights)):
         raise InputError(f"weights: expected one or more numbers from 0 to 1, got {weights!r}")
     shares = sorted(checked_share(weight, "weights", True) for weight in weights)
-    alpha, solver, ax = checked_share(alpha, "alpha", False), Solver(options), _axes(ax)
-    found = []
-    for weight in progress(shares, "Frontier"):
-        result = solver(with_cvar(problem, alpha, weight))
-        if not has_point(result):
-            raise InputError(f"problem: no optimum to draw at weight {weight:g}. {result.message}")
-        outcome = evaluation_of(problem, result.first_stage[: problem.first.size], solver, Seam())
-        found.append((outcome.cvar(alpha), outcome.objective))
-    points = np.array(found)
+    alpha, solver, ax = checked_share(alpha, "alpha", False), Series(options), _axes(ax)
+    points = frontier(problem, alpha, shares, solver)
     ax.plot(*points.T, marker="o", label="best decisions, by weight")
     extent = np.maximum(np.ptp(points, axis=0), 1e-4 * np.abs(points).max(axis=0))
     starts = [0]

@@ -15,18 +15,21 @@ from .._base.seam import Seam
 from .._formats.smps import load_smps
 from .._formats.smps.model import SmpsModel
 from .._formats.text import PathLike
+from .._model.groups import Group
 from .._model.problem import Problem, refuse_expectations, require_problem
-from .._model.result import Status
+from .._model.result import Result, Status
 from .._solver.agreement import require_same
 from .evaluation import evaluation_of
 from .separately import batch_size
-from .solving import Solver, has_point, progress, quietly
+from .solving import Series, has_point, progress, quietly
 
 Sampler = Callable[[int, np.random.Generator], Problem]
 
 CONFIDENCE = 0.95
 # The evaluation is at least this many independent samples; their means give its interval.
 FEWEST_SAMPLES = 20
+# Replications start from the optimum of one in so many scenarios, if they number between these.
+PILOT_STRIDE, FEWEST_IN_PILOT, MOST_IN_PILOT = 10, 10, 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,7 +121,7 @@ def saa(
         replications = _checked_count(replications, "replications", 2)
         evaluation = _checked_count(evaluation, "evaluation", 2)
         seed = _checked_count(seed, "seed", 0)
-        study = _Study(sampler, seed, Solver(options, seam), seam)
+        study = _Study(sampler, seed, Series(options, seam), seam)
         counts = {"scenarios": scenarios, "replications": replications, "evaluation": evaluation}
         require_same(seam, {**counts, "seed": seed})
         objectives, decisions = study.replicate(scenarios, replications)
@@ -154,7 +157,7 @@ class _Outcome(NamedTuple):
 class _Study:
     """Every sample has a generator of its own, so the samples can be worked on in any order."""
 
-    def __init__(self, sampler: Sampler, seed: int, solver: Solver, seam: Seam) -> None:
+    def __init__(self, sampler: Sampler, seed: int, solver: Series, seam: Seam) -> None:
         if not callable(sampler):
             raise InputError(
                 f"sampler: expected a function of (n, rng), got {type(sampler).__name__}; "
@@ -203,11 +206,27 @@ class _Study:
                 if not math.isfinite(outcome.objective):
                     return
 
+    def _pilot(self, sample: Problem) -> Result | None:
+        """The optimum of part of a sample. All start from it, so their order does not matter."""
+        if sample.scenarios < PILOT_STRIDE * FEWEST_IN_PILOT or len(sample._groups) > 1:
+            return None
+        part = slice(0, min(sample.scenarios // PILOT_STRIDE, MOST_IN_PILOT))
+        stage, chances = sample._groups[0].stage._take(part), sample.probabilities[part]
+        if not chances.any():
+            return None
+        group = Group(stage, np.arange(len(chances)))
+        result = self._solver(sample._with_groups([group], chances / chances.sum()), once=True)
+        return result if result.status == Status.optimal else None
+
     def replicate(self, scenarios: int, replications: int) -> tuple[Array, Array]:
         """Each sample's optimum and decision; NaN from the first that has none."""
+        drawn = [self._sample(scenarios, 0, 0)] if self._seam.rank == 0 else []
+        pilot = self._seam.gather(self._pilot(drawn[0]) if drawn else None)[0]
 
         def solved(index: int) -> _Outcome:
-            result = self._solver(self._sample(scenarios, 0, index))
+            result = self._solver(
+                drawn.pop() if drawn else self._sample(scenarios, 0, index), pilot
+            )
             objective = result.objective if has_point(result) else math.nan
             return _Outcome(result.status, result.message, objective, result.first_stage)
 

@@ -15,7 +15,7 @@ from .._model.result import Result, Status
 from .._model.stage import Stage
 from .._model.transforms import evenly_elastic, homogeneous
 from .batch import Batch, dual_objectives, dual_residuals
-from .solving import Solver, has_point, progress
+from .solving import Series, has_point, progress
 from .violations import LENIENCE
 
 # A scenario's gap may be this many times the tolerance, which holds for the mean.
@@ -47,7 +47,7 @@ class Optima:
     could not be solved; `failure` is then the reason. `rough` marks costs short of the tolerance.
     """
 
-    def __init__(self, batches: Sequence[Batch], solver: Solver, label: str) -> None:
+    def __init__(self, batches: Sequence[Batch], solver: Series, label: str) -> None:
         count = sum(map(len, batches))
         self.costs, self.rough = np.full(count, np.nan), np.zeros(count, bool)
         self.failure = Status.numerical_error
@@ -61,10 +61,11 @@ class Optima:
             whole = piece.stop - piece.start == len(batch)
             # A failed solve leaves infinities and NaN, which fail every test below.
             with np.errstate(all="ignore"):
-                self._settle(batch if whole else batch.take(piece), HALVINGS)
+                part = batch if whole else batch.take(piece)
+                self._settle(part, HALVINGS, batch.start(part.indices) if batch.start else None)
 
-    def _settle(self, batch: Batch, halvings: int) -> None:
-        result = self._solver(batch.problem(batch.plain))
+    def _settle(self, batch: Batch, halvings: int, start: Result | None = None) -> None:
+        result = self._solver(batch.problem(batch.plain), start)
         if self._solver.was_cut_short(result):
             self.failure = result.status
             return

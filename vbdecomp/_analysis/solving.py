@@ -11,7 +11,8 @@ from .._base.mpi.cores import rank_threads
 from .._base.seam import Seam
 from .._model.problem import Problem
 from .._model.result import Result, Status
-from .._solver.solve import solve
+from .._solver.solve import solve_in
+from .._solver.workspace import Workspace
 
 Item = TypeVar("Item")
 
@@ -21,14 +22,17 @@ PATIENCE = 1.0
 _QUIET = ContextVar("quiet", default=False)
 
 
-class Solver:
-    """`solve`, with the same options for every problem. A rank of `seam` solves on its own."""
+class Series:
+    """`solve`, with the same options for every problem. A rank of `seam` solves on its own.
+
+    Problems of one pattern share their set-up, but no bit of a result depends on those before it.
+    """
 
     def __init__(self, options: dict[str, Any], seam: Seam | None = None) -> None:
         for name in options:
             if name not in OPTIONS:
                 raise InputError(f"{name}: expected one of the options {', '.join(OPTIONS)}")
-        self._options = dict(options)
+        self._options, self._workspace = dict(options), Workspace(keeps_units=False)
         if seam is not None and seam.size > 1:
             self._options["threads"] = rank_threads(options.get("threads"), seam)
             self._options["verbose"] = options.get("verbose") and seam.rank == 0
@@ -36,8 +40,14 @@ class Solver:
         if isinstance(self.tol, bool) or not (isinstance(self.tol, float) and 0 < self.tol < 1):
             raise InputError(f"tol: expected a number above 0 and below 1, got {self.tol!r}")
 
-    def __call__(self, problem: Problem) -> Result:
-        result = solve(problem, decompose=False, **self._options)
+    def __call__(
+        self, problem: Problem, start: Result | None = None, *, once: bool = False
+    ) -> Result:
+        """A `start` that does not fit is ignored. With `once`, the set-up is not kept."""
+        workspace = Workspace(keeps_system=False) if once else self._workspace
+        workspace.latest = start
+        result = solve_in(workspace, problem, decompose=False, **self._options)
+        workspace.latest = None
         if result.status == Status.interrupted:
             # Ctrl-C is meant for the whole analysis, not for one of its solves.
             raise KeyboardInterrupt

@@ -1,5 +1,6 @@
 """What every algebraic modelling tool hands over: one sparse program, and one call to solve it."""
 
+import weakref
 from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from inspect import signature
@@ -20,6 +21,7 @@ from .._model.problem import Problem
 from .._model.result import Result, Status
 from .._model.stage import Stage
 from .._solver.solve import solve
+from .memory import solve_again
 
 # A model is whole on one process, so the options for ranks have no meaning.
 OPTIONS = tuple(sorted(signature(solve).parameters.keys() - {"problem", "comm", "share"}))
@@ -58,9 +60,10 @@ def require_known(options: Mapping[str, Any], known: Sequence[str] = OPTIONS) ->
             raise InputError(f"{name}: not an option of vbdecomp, which has {', '.join(known)}")
 
 
-def solve_model(model: Any, program: Program, options: Mapping[str, Any]) -> Result:
-    """The tools' only way into the solver. `program` holds the numbers that `model` has now."""
-    return solve(_one_stage(checked(program)), **options)
+def solve_model(owner: Any, program: Program, options: Mapping[str, Any]) -> Result:
+    """The tools' only way into the solver. A later solve for the same `owner` starts warm."""
+    program = checked(program)
+    return solve_again(owner, _one_stage(program), **options)
 
 
 def row_duals(result: Result, program: Program) -> Array:
@@ -68,14 +71,22 @@ def row_duals(result: Result, program: Program) -> Array:
     return result.first_duals.constraints[0][: len(program.rows.lower)]
 
 
+def _borrowed(names: Sequence[str]) -> Sequence[str]:
+    """For as long as the program lasts. A kept problem must not keep its model alive."""
+    if not isinstance(names, LazyNames):
+        return names
+    proxy = weakref.proxy(names)
+    return LazyNames(len(names), lambda at: proxy[at])
+
+
 def _one_stage(program: Program) -> Problem:
     columns, rows = program.columns, program.rows
     stage = Stage(
         program.cost,
-        [Linear(program.matrix, lower=rows.lower, upper=rows.upper, names=rows.names)],
+        [Linear(program.matrix, lower=rows.lower, upper=rows.upper, names=_borrowed(rows.names))],
         lower=columns.lower,
         upper=columns.upper,
-        names=columns.names,
+        names=_borrowed(columns.names),
         quadratic=program.quadratic,
     )
     stage._convex_for = program.sense  # `checked` has seen to that.

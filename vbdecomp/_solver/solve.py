@@ -104,6 +104,7 @@ def solve(
 def solve_in(workspace: Workspace, problem: Problem, warm: bool = True, **options: Any) -> Result:
     """`solve`, with what earlier solves left in the workspace, whatever their options were."""
     solver = Solver(problem, **options)
+    workspace.latest = solver._workspace.latest or workspace.latest
     solver._workspace = workspace
     return solver.solve(warm=warm)
 

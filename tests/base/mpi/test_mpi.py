@@ -13,8 +13,9 @@ import pytest
 
 import vbdecomp as vb
 from tests.paths import FARMER, ROOT
-from tests.support import analysis_cases, draws
+from tests.support import analysis_cases, draws, problems
 from tests.support import mpi_cases as cases
+from tests.support.changes import changed
 from tests.support.ranks import finish, start, start_module
 from vbdecomp._cli import main
 
@@ -61,6 +62,14 @@ def test_ranks_find_what_one_process_does(outcomes, name, size):
     assert total + problem.offset == pytest.approx(alone.objective, rel=1e-7)
     for rank, own in enumerate(results):
         assert len(own.second_stage) == len(costs[cases.own_range(problem, rank, size)])
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_a_solver_starts_warm_after_an_update(outcomes, size):
+    cold, warm = map(agreed, zip(*outcomes(size, "again"), strict=True))
+    alone = vb.solve(changed(problems.capacity_expansion(40), "costs", 0.002))
+    assert warm.status == "optimal" and warm.iterations < cold.iterations
+    assert warm.objective == pytest.approx(alone.objective, rel=1e-7)
 
 
 @pytest.mark.parametrize("index", range(len(cases.OPTIONS)))

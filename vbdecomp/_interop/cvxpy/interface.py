@@ -17,7 +17,8 @@ from ..._base.errors import InputError
 from ..._model.problem import Problem
 from ..._model.result import Result, Status
 from ..._model.symmetric import multiplicity, packed_size, unpack
-from ..._solver.solve import solve
+from ..._solver.solve import solve_in
+from ..._solver.workspace import Workspace
 from .columns import Columns, checked_variables
 from .origins import find_origins
 from .program import flat_duals, one_stage
@@ -125,7 +126,8 @@ class Decomposition(ConicSolver):
         search = ModelSearch(columns, named, partial(_row_ids, compiled.constraints))
         converting = time.perf_counter() - started
         tries_harder = bool(data[self.DIMS].soc) and data[keys.A].nnz <= SMALL_MODEL
-        result = _solved(problem, tries_harder, options | {"verbose": verbose, "decompose": search})
+        options |= {"verbose": verbose, "decompose": search, "warm": warm_start}
+        result = _solved(self._workspace(compiled, solver_cache), problem, tries_harder, options)
         if result.status not in STATUSES:
             raise cp.SolverError(f"Solver '{self.name()}' failed. {result.message}")
         setup = converting + search.seconds
@@ -143,6 +145,17 @@ class Decomposition(ConicSolver):
         }
         return Answer(result, statistics)
 
+    def _workspace(self, compiled: Any, cache: Any) -> Workspace:
+        """A model without parameters is seldom solved twice, so it keeps little until it is."""
+        cache = {} if cache is None else cache
+        solver, workspace = cache.get(self.name(), (None, None))
+        if solver == self:
+            workspace.keeps_system = True
+        else:
+            workspace = Workspace(keeps_system=bool(compiled.parameters))
+            cache[self.name()] = self, workspace
+        return workspace
+
     def invert(self, solution: Answer, inverse_data: Any) -> Solution:
         result = solution.result
         status, duals = STATUSES[result.status], {}
@@ -158,17 +171,19 @@ class Decomposition(ConicSolver):
         return failure
 
 
-def _solved(problem: Problem, tries_harder: bool, options: dict[str, Any]) -> Result:
+def _solved(
+    workspace: Workspace, problem: Problem, tries_harder: bool, options: dict[str, Any]
+) -> Result:
     if not tries_harder or "tol" in options:
-        return solve(problem, **options)
+        return solve_in(workspace, problem, **options)
     started = working_time()
-    result = solve(problem, tol=SECOND_ORDER_TOLERANCE, **options)
+    result = solve_in(workspace, problem, tol=SECOND_ORDER_TOLERANCE, **options)
     if result.status != Status.inaccurate:
         return result
     if options.get("time_limit") is not None:
         left = options["time_limit"] - (working_time() - started)
         options = {**options, "time_limit": max(left, 0)}
-    usual = solve(problem, **options)
+    usual = solve_in(workspace, problem, **options | {"warm": False})
     return usual if usual.status == Status.optimal else result
 
 

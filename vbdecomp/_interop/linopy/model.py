@@ -27,7 +27,8 @@ CONDITIONS = {
 }
 
 
-def solve_and_assign(model: Any, options: Mapping[str, Any]) -> Result:
+def solve_and_assign(model: Any, options: Mapping[str, Any], owner: Any = None) -> Result:
+    """`owner` is whatever lasts until the next solve, if the model does not."""
     if not isinstance(model, linopy.Model):
         raise InputError(f"model: expected a linopy Model, got {type(model).__name__}")
     require_known(options)
@@ -36,7 +37,7 @@ def solve_and_assign(model: Any, options: Mapping[str, Any]) -> Result:
     program = as_program(model, matrices)
     if is_ordered(named := options.get("decompose")):
         options = {**options, "decompose": _columns(model, matrices.vlabels, named)}
-    result = solve_model(model, program, options)
+    result = solve_model(model if owner is None else owner, program, options)
     status = constants.Status.from_termination_condition(CONDITIONS[result.status])
     status.legacy_status = result.message
     solution = constants.Solution()

@@ -38,7 +38,7 @@ def optimize(
     model = steps.create_model(consistency_check=False, **given, **model_kwargs)
     if extra_functionality is not None:
         extra_functionality(network, steps._window.model_index)
-    result = solve_and_assign(model, options)
+    result = solve_and_assign(model, options, network)
     if model.status == "ok":
         steps.assign_solution()
         steps.assign_duals(assign_all_duals)

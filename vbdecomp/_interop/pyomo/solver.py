@@ -37,7 +37,7 @@ ENDINGS = {
     Status.numerical_error: (SolverStatus.error, TerminationCondition.solverFailure),
 }
 # Scripts pass these to any solver. They concern files, or what the model's suffixes say already.
-WITHOUT_EFFECT = ("keepfiles", "report_timing", "suffixes", "symbolic_solver_labels", "warmstart")
+WITHOUT_EFFECT = ("keepfiles", "report_timing", "suffixes", "symbolic_solver_labels")
 
 
 @SolverFactory.register(NAME, doc="Two-stage stochastic programs, by decomposition")
@@ -63,6 +63,7 @@ class Decomposition(OptSolver):
         logfile: str | None = None,
         timelimit: float | None = None,
         load_solutions: bool = True,
+        warmstart: bool = True,
         options: Mapping[str, Any] | None = None,
         **keywords: Any,
     ) -> SolverResults:
@@ -78,7 +79,9 @@ class Decomposition(OptSolver):
             given.setdefault("decompose", _columns(model, self._first_stage, reading))
         with _logging(tee, logfile) as is_wanted:
             given["verbose"] = is_wanted or given.get("verbose", False)
-            self.result = result = solve_model(model, reading.program, given)
+            self.result = result = solve_model(
+                model, reading.program, given | {"warm": bool(warmstart)}
+            )
         results = _summary(model, reading, result)
         if result.status not in WITHOUT_POINT:
             _add_solution(results, model, reading, result)
