@@ -403,3 +403,21 @@ def test_example_costs_what_the_eigenvalues_say():
     rng = np.random.default_rng(0)
     assert value == pytest.approx(cost(bound), rel=1e-7)
     assert value < min(cost(bound + 0.01 * symmetric(rng, 3)) for _ in range(20))
+
+
+def test_other_parameters_start_warm_unless_told_not_to():
+    rng, order, sales = np.random.default_rng(0), cp.Variable(3), cp.Variable((40, 3))
+    price, demand = cp.Parameter(value=3.0), rng.uniform(5, 9, (40, 3))
+    limits = [sales <= order[None, :], sales <= demand, sales >= 0, cp.sum(order) <= 20]
+    model = cp.Problem(cp.Maximize(price * cp.sum(sales) / 40 - cp.sum(order)), limits)
+
+    def solved(**options):
+        model.solve(solver=vb.cvxpy_solver([order]), **options)
+        assert model.solver_stats.extra_stats["scenarios"] == 40
+        return model.value, model.solver_stats.num_iters
+
+    solved()
+    price.value = 3.003
+    (warm, few), (cold, many) = solved(), solved(warm_start=False)
+    assert few < many
+    assert [warm, cold] == pytest.approx([model.solve(solver=cp.CLARABEL)] * 2, rel=1e-6)

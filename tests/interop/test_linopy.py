@@ -1,6 +1,8 @@
 """linopy models and PyPSA networks end up as they do when HiGHS solves them."""
 
+import gc
 import sys
+import weakref
 
 import numpy as np
 import pytest
@@ -148,3 +150,18 @@ def test_prices_and_dispatch_without_scenarios():
     with pytest.raises(vb.InputError, match="not supported: Generator-status"):
         vb.solve_pypsa(network, include_objective_constant=False)
     assert network.generators_t.p.equals(dispatch)
+
+
+def test_a_second_solve_starts_warm_and_keeps_no_model_alive():
+    model, peer = newsvendor(scenarios=20), newsvendor(scenarios=20)
+    cold = vb.solve_linopy(model)
+    for own in model, peer:
+        own.constraints["demand"].rhs = 1.001 * own.constraints["demand"].rhs
+    warm = vb.solve_linopy(model)
+    peer.solve(**QUIET)
+    assert warm.iterations < cold.iterations
+    assert model.objective.value == pytest.approx(peer.objective.value)
+    reference = weakref.ref(model)
+    del model
+    gc.collect()
+    assert reference() is None

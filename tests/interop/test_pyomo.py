@@ -264,3 +264,25 @@ def test_the_farmer_of_mpi_sppy_has_the_published_plan_by_both_routes():
     assert output.returncode == 0, output.stderr
     for line in output.stdout.splitlines()[-2:]:
         assert list(map(float, line.split())) == pytest.approx([-108_390, 80, 170, 250], rel=1e-6)
+
+
+def test_a_second_solve_starts_warm_and_keeps_no_model_alive():
+    model = pyo.ConcreteModel()
+    model.price = pyo.Param(initialize=3.0, mutable=True)
+    model.x = pyo.Var(range(3), bounds=(0, 2))
+    model.row = pyo.Constraint(expr=model.x[0] + model.x[1] + model.x[2] >= 3)
+    model.cost = pyo.Objective(expr=model.x[0] + model.price * model.x[1] + 5 * model.x[2])
+
+    def steps(model, **options):
+        solver = vb.pyomo_solver()
+        solver.solve(model, **options)
+        assert pyo.value(model.cost) == pytest.approx(2 + pyo.value(model.price))
+        return solver.result.iterations
+
+    steps(model)
+    model.price = 3.003
+    assert steps(model) < steps(model, warmstart=False)
+    reference = weakref.ref(model)
+    del model
+    gc.collect()
+    assert reference() is None

@@ -269,7 +269,7 @@ def with_cross_terms():
     ("written", "first"),
     [
         (lambda: as_one_stage(problems.capacity_expansion(60), seed=0).problem, True),
-        (lambda: as_one_stage(with_copies(problems.network(9, 3, 4))).problem, True),
+        (lambda: as_one_stage(with_copies(stocking(np.random.default_rng(1), 60))).problem, True),
         (lambda: as_one_stage(problems.truss(9)).problem, range(15)),
         (with_cross_terms, [0]),
     ],

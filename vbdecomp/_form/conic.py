@@ -88,6 +88,17 @@ NO_ROWS = np.zeros(0, np.intp)
 NO_TERMS = Terms(NO_ROWS, NO_ROWS, Entries.of_array(np.zeros(0)))
 
 
+class Reading(NamedTuple):
+    """The matrices from x to the user's values, and from z to the duals.
+
+    Rows that only some scenarios have go through the two of `partial`.
+    """
+
+    values: Any
+    duals: Any
+    partial: tuple[Any, Any] | None
+
+
 class ByScenario(Protocol):
     """A table with a row for each scenario: an array, or anything that multiplies like one."""
 
@@ -149,13 +160,14 @@ class ConicForm:
 
     @property
     def _pattern(self) -> list[Any]:
-        counts = self.size, self.first_bound
+        counts = self.size, self.first_bound, self.sign
         matrices = self.rows, self.columns, *self.quadratic[:2], *self.terms[:2]
         return [counts, self.links, self.coupled, *matrices, *self.origins[:3]]
 
     def has_rows_of(self, other: "ConicForm") -> bool:
         """Whether the same rows have entries at the same places, so that units carry over."""
-        return self.spans == other.spans and all(map(np.array_equal, self._pattern, other._pattern))
+        is_alike = self.spans == other.spans and _shapes(self.stage) == _shapes(other.stage)
+        return is_alike and all(map(np.array_equal, self._pattern, other._pattern))
 
     def has_pattern_of(self, other: "ConicForm") -> bool:
         """Whether all that was analysed and allocated for one form serves the other."""
@@ -191,25 +203,32 @@ class ConicForm:
             weights=weights,
         )
 
-    def point(self, x: ByScenario, z: ByScenario) -> StagePoint:
-        """x (K, size) and z (K, height) in the user's units, order and sense."""
-        origins, shapes = self.origins, _shapes(self.stage)
+    def reading(self) -> Reading:
+        """It holds for every form that `has_rows_of` this one, in the same units."""
+        origins, own = self.origins, np.arange(self.size)
         # Composed first, so that no second table of all scenarios is needed.
-        layout = _dual_layout(shapes)
+        layout = _dual_layout(_shapes(self.stage))
         units = self.sign * self.scales.rows / self.scales.objective * origins.sign
-        whole = np.delete(np.arange(self.height), origins.partial)
+        whole, count = np.delete(np.arange(self.height), origins.partial), len(origins.partial)
         to_ranges = _moving(whole, units, origins.source[whole], (self.height, layout.shape[0]))
-        table = z @ sp.coo_array(to_ranges @ layout)
-        if count := len(origins.partial):
-            partial = z @ _moving(origins.partial, units, np.arange(count), (self.height, count))
-            table += (partial * origins.present) @ layout[origins.source[origins.partial]]
+        partial = None
+        if count:
+            gathering = _moving(origins.partial, units, np.arange(count), (self.height, count))
+            partial = gathering, layout[origins.source[origins.partial]]
+        values = _moving(own, self.scales.columns, own, (self.size, self.size))
+        return Reading(values, sp.coo_array(to_ranges @ layout), partial)
+
+    def point(self, x: ByScenario, z: ByScenario, reading: Reading | None = None) -> StagePoint:
+        """x (K, size) and z (K, height) in the user's units, order and sense."""
+        reading, shapes = reading or self.reading(), _shapes(self.stage)
+        table = z @ reading.duals
+        if reading.partial:
+            table += ((z @ reading.partial[0]) * self.origins.present) @ reading.partial[1]
         table *= self.weights[:, None]
         ends = np.cumsum([math.prod(shape.table_shape) for shape in shapes])
         parts = zip(np.split(table, ends[:-1], axis=1), shapes, strict=True)
         bounds, *duals = (part.reshape(len(part), *shape.table_shape) for part, shape in parts)
-        own = np.arange(self.size)
-        values = x @ _moving(own, self.scales.columns, own, (self.size, self.size))
-        return StagePoint(values, Duals(bounds, tuple(duals)))
+        return StagePoint(x @ reading.values, Duals(bounds, tuple(duals)))
 
     def tables(self, point: StagePoint) -> tuple[Entries, Entries]:
         """The inverse of `point`. A range's dual goes to both its sides, and is negative in one.

@@ -92,8 +92,12 @@ class Entries:
 
     def _by_table(self) -> list[tuple[Table, Indices, Indices]]:
         """Each table in use, with the entries that draw on it and their columns."""
-        starts = np.cumsum([0, *(table.draws.shape[1] for table in self.tables)])
         random = np.flatnonzero(self.source >= 0)
+        if not len(random):
+            return []
+        if len(self.tables) == 1:
+            return [(self.tables[0], random, self.source[random])]
+        starts = np.cumsum([0, *(table.draws.shape[1] for table in self.tables)])
         owner = np.searchsorted(starts, self.source[random], "right") - 1
         counts = np.bincount(owner, minlength=len(self.tables))
         groups = np.split(random[np.argsort(owner, kind="stable")], np.cumsum(counts))
@@ -106,15 +110,13 @@ class Entries:
     def summary(self) -> tuple[Array, Array, Array]:
         """The least value, the greatest value and the mean magnitude of each entry."""
         checkpoint()
+        if not self.tables:
+            return self.factor, self.factor, np.abs(self.factor)
         rows = np.ones((3, len(self)))
         for table, index, columns in self._by_table():
             rows[:, index] = table.summary[:, columns]
         rows *= self.factor
         return rows[:2].min(axis=0), rows[:2].max(axis=0), np.abs(rows[2])
-
-    def magnitudes(self) -> Array:
-        """The last of `summary`."""
-        return self.summary()[2] if self.is_random else np.abs(self.factor)
 
     def dense(self, scenarios: int) -> Array:
         return self.in_scenarios(np.arange(scenarios))
@@ -152,7 +154,7 @@ class Entries:
         buffer.array[:, shared] = tiling.precision.in_all_lanes(self.factor[shared])
 
     def _write_random(self, buffer: Buffer) -> None:
-        for table, index, columns in self._by_table() if self.tables else ():
+        for table, index, columns in self._by_table():
             write_tiles(table.draws, columns, self.factor[index], buffer, index)
 
 

@@ -13,7 +13,7 @@ from .._model.problem import Problem
 from .._model.result import Duals
 from .._model.stage import Stage
 from .activities import with_activities, with_activity_values
-from .conic import NO_ROWS, ByScenario, ConicForm, conic_form
+from .conic import NO_ROWS, ByScenario, ConicForm, Reading, conic_form
 from .coupling import with_terms
 from .dependence import least_angles
 from .entries import Entries
@@ -42,12 +42,19 @@ class ConicProblem:
         floor = tuning.LEAST_SCENARIO_WEIGHT * (total or 1.0) / max(count, 1)
         weights = [np.maximum(p, floor) if (p < floor).any() else p for p in chances]
         stages = zip(seconds, chances[1:], strict=True)
+        own = before._first if before else None
+        if own is None or own.stage is not first or own.sign != sign:
+            own = conic_form(
+                first, 1, sign, discounts, coupled=coupling.rows if coupling else NO_ROWS
+            )
+        # Often only the scenarios change. One solve alone need not pay for the memory.
+        self._first: ConicForm | None = own if before else None
         forms = [
-            conic_form(first, 1, sign, discounts, coupled=coupling.rows if coupling else NO_ROWS),
+            own,
             *(conic_form(stage, len(chance), sign, discounts) for stage, chance in stages),
         ]
         forms = with_terms(forms, problem, weights)
-        sizes = [[numbers.magnitudes() for numbers in form.numbers] for form in forms]
+        sizes = [[numbers.summary()[2] for numbers in form.numbers] for form in forms]
         self.data = DataSizes(
             typical_size((sides for *_, sides, _ in sizes), seam),
             typical_size((costs for *_, costs in sizes), seam),
@@ -59,6 +66,7 @@ class ConicProblem:
             scales = choose_scales(forms, seam, discounts)
         else:
             scales, self._sizes = [form.scales for form in before.forms], before._sizes
+        self._readings: list[Reading] = before._readings if before else []
         self.forms: list[ConicForm] = list(map(ConicForm.scaled, forms, scales, chances, weights))
         if before is not None and before._has_angles_of(self.forms):
             self._angles: Array = before._angles
@@ -106,7 +114,9 @@ class ConicProblem:
 
     def point(self, tables: Sequence[tuple[ByScenario, ByScenario]]) -> Point:
         """From x and z of each form."""
-        first, *groups = (f.point(*at) for f, at in zip(self.forms, tables, strict=True))
+        self._readings = self._readings or [form.reading() for form in self.forms]
+        parts = zip(self.forms, tables, self._readings, strict=True)
+        first, *groups = (form.point(*at, reading) for form, at, reading in parts)
         return Point(own_part(first, self.problem), tuple(groups))
 
 
