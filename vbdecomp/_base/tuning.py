@@ -121,7 +121,7 @@ INFLATION, MOST_INFLATIONS, CRAMPED_STEP = 1000.0, 3, 0.5
 
 # It aims at this many times the gap that the new data open. Less is faster where no constraint
 # comes to bind or ceases to, and much slower where many do.
-WARM_GAP = 5.0
+WARM_GAP = 10.0
 # But at no less than this share of the objective; and mu is at least the second figure times the
 # square of the largest relative residual.
 LEAST_WARM_GAP, WARM_UNSEEN = 1e-7, 1e-2
