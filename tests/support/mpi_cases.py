@@ -8,6 +8,7 @@ import sys
 import time
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
@@ -123,8 +124,11 @@ def reductions(comm):
 
 
 def threads_used(comm, **options):
-    with patch.object(entry, "run", lambda problem, settings, seam: settings.threads):
-        return solved(PROBLEMS["slp"](), comm, **options)
+    def run(problem, settings, *_):
+        return SimpleNamespace(threads=settings.threads, certificate=None)
+
+    with patch.object(entry, "run", run):
+        return solved(PROBLEMS["slp"](), comm, **options).threads
 
 
 class Unpicklable(Exception):
