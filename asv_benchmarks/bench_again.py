@@ -1,6 +1,7 @@
 """Solving again: warm steps beside cold ones, and the time that a kept set-up saves."""
 
 import gc
+import sys
 import time
 import tracemalloc
 from functools import partial
@@ -144,6 +145,7 @@ class Farmer:
         def bytes_after(rounds):
             for _ in range(rounds):
                 self._update_and_solve(warm=True)
+            sys._clear_type_cache()  # It holds on to names that compiled code looks up.
             gc.collect()
             return tracemalloc.get_traced_memory()[0]
 

@@ -3,6 +3,7 @@
 import copy
 import gc
 import pickle
+import sys
 import tracemalloc
 from dataclasses import replace
 from itertools import pairwise
@@ -137,6 +138,7 @@ def test_a_thousand_updates_do_not_grow_the_memory():
         for turn in range(count):
             solver.update(versions[turn % 2])
             solver.solve()
+        sys._clear_type_cache()  # It holds on to names that compiled code looks up.
         gc.collect()
         return tracemalloc.get_traced_memory()[0], len(gc.get_objects())
 
