@@ -64,7 +64,7 @@ LPS = {
 @pytest.mark.parametrize("name", LPS)
 def test_large_scenarios_take_the_steps_of_the_lanes(monkeypatch, name):
     problem = LPS[name]()
-    with_tuning(monkeypatch, LEAST_LARGE_COST=np.inf, LARGE_FLOOR_SHARE=1.0)
+    with_tuning(monkeypatch, LEAST_LARGE_COST=np.inf)
     expected = first_steps(problem)
     with_tuning(monkeypatch, LEAST_LARGE_COST=0)
     monkeypatch.setattr(factorisation, "SHARED_UPDATE", 1e4)

@@ -89,8 +89,9 @@ LEAST_LARGE_COST = 2.5e6
 FEW_SCENARIOS = 8
 # With more multiplications than this for each entry of the factor, BLAS beats the lanes.
 DENSE_FACTOR = 150.0
-# The rows' floors are this much lower. Thousands of equations spread the duals over more digits.
-LARGE_FLOOR_SHARE = 1e-2
+# The rows' floors fall to this share once refinement fails to mend the primal residual. From the
+# start, they would let the duals of dependent equations drift.
+LOW_FLOOR_SHARE = 1e-3
 # A multiplication in BLAS, and moving an entry to it.
 BLAS_COST, BLAS_ENTRY_COST = 0.12, 30.0
 # LMIs go to LAPACK from this order where scenarios are few, and from the second in any case.

@@ -79,8 +79,8 @@ class Structure:
         self.analysis = plan = self._analyse(pattern, elimination, graph, form.width)
         floors = self._floors(form, pattern.waiting)
         floors *= 1.0 if precision is DOUBLE else tuning.EXTENDED_FLOOR_SHARE
-        floors[form.width :] *= tuning.LARGE_FLOOR_SHARE if self.is_large else 1.0
         self.floors = np.concatenate([floors, self.inflow.floors])
+        self._usual_floors = self.floors.copy()
         self.waiting = _still_waiting(pattern, plan)
 
         left = plan.order[plan.pivots :]
@@ -93,6 +93,11 @@ class Structure:
         solve = 6 * plan.factor_size + 12 * form.height + 2 * len(form.rows)
         flops = plan.flops * (tuning.BLAS_COST if self.is_large else 1.0)
         self.costs = form.scenarios * np.array([flops + solve / 2, solve])
+
+    def scale_row_floors(self, share: float) -> None:
+        """In place, and only where extended precision is too dear to fall back on."""
+        if self.is_large:
+            self.floors[:] = self._usual_floors * np.where(self._usual_floors < 0, share, 1.0)
 
     def _choose_mixture(self, barrier: Barrier, free: int, share: float) -> None:
         order = max(int(self.identity.sum()), 1)

@@ -76,7 +76,8 @@ class NewtonSystem:
         share = max(count, 1) ** -tuning.FIRST_STAGE_POWER
         first = Structure(forms[0], barrier, precision, inflow=inflow, share=share)
 
-        paces = [cone.pace for item in (first, *(s for _, s in groups)) for cone in item.cones]
+        self._structures, self._floor_share = [first, *(item for _, item in groups)], 1.0
+        paces = [cone.pace for item in self._structures for cone in item.cones]
         self.pace = Pace(*-seam.max(-np.min([Pace(), *paces], axis=0)))
         self.costs = seam.sum(sum((item.costs for _, item in groups), np.zeros(2))) + first.costs
         noise = self.pace.pivot_noise + cautious * tuning.CAUTIOUS_PIVOT_NOISE
@@ -166,6 +167,12 @@ class NewtonSystem:
         reports = self._upward(lambda block: block.linearise(first), self._layout.schur)
         sums = self._sums(reports)[: len(Sums._fields)]
         return Sums(*sums.tolist()), Maxima(*self._maxima(reports).tolist())
+
+    def scale_row_floors(self, share: float) -> None:
+        """From the next `linearise` on, regularise the rows by this share of the usual amount."""
+        for structure in self._structures if share != self._floor_share else ():
+            structure.scale_row_floors(share)
+        self._floor_share = share
 
     def predict(self) -> Direction:
         """Finish the solve that `linearise` began."""

@@ -66,6 +66,7 @@ class AdaptivePath:
         has_curvature = any(len(form.quadratic.rows) for form in conic.forms)
         self._is_quadratic = bool(seam.max(np.array([float(has_curvature)]))[0])
         self._safeguards = Safeguards(settings.tol)
+        system.scale_row_floors(self._safeguards.floor_share)
         self._spare_is_dear = _spare_saved(system, seam)[0]
         factor, solve = system.costs
         # Below this length, what a corrector may add to a step is worth more than its solve.
@@ -143,6 +144,7 @@ class AdaptivePath:
 
     def _advance(self, direction: Direction | None, move: Move) -> None:
         self._system.advance(direction, move)
+        self._system.scale_row_floors(self._safeguards.floor_share)
         self._direction, self._is_best = None, False
         self._state = self._judge.state(*self._system.linearise())
 

@@ -15,7 +15,7 @@ class Safeguards:
 
     def __init__(self, tol: float) -> None:
         self._tol = tol
-        self.refinements = 0
+        self.refinements, self.floor_share = 0, 1.0
         self._best_error, self._since_best = math.inf, 0
         self._best_whole_error = math.inf
         self._clipping_ended = False
@@ -27,6 +27,8 @@ class Safeguards:
         matters = after.noise > tuning.NOTABLE_RESIDUAL * max(after.relative_gap, self._tol)
         matters |= (after.hidden > self._tol) & (after.error < tuning.NEARLY)
         if np.any(spoilt & matters) and not clipped:
+            if self.refinements and (spoilt & matters)[0]:
+                self.floor_share = tuning.LOW_FLOOR_SHARE
             self.refinements = min(self.refinements + 1, tuning.MOST_REFINEMENTS)
         cramped = after.is_far and lengths.min() < tuning.CRAMPED_STEP
         cramped &= after.drift > after.gap and after.drift * before.gap > before.drift * after.gap
