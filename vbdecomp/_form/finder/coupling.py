@@ -15,6 +15,9 @@ MOST_ROWS = 64
 LEAST_REACH = 1 / 8
 FEWEST_PARTS = 3
 BANDS_TRIED = 6
+# Below this many entries the trials cost a good share of a solve, so the rows must repeat: at most
+# the second share of them may differ.
+SMALL_PROGRAM, MOST_DISTINCT = 50_000, 0.2
 
 
 def coupling_rows(
@@ -28,6 +31,8 @@ def coupling_rows(
     is_joined, best = _is_joined(parts), None
     if not (is_joined or np.count_nonzero(parts.first) > FEW_HUBS * program.width):
         return None
+    if len(program.matrix.columns) < SMALL_PROGRAM and not _repeats(program):
+        return None
     for bands in filter(None, _suspects(program)):
         found = _needed(program, bands, parts_of)
         if found is None or not (is_joined or 2 * _burden(found[1]) <= _burden(parts)):
@@ -37,6 +42,20 @@ def coupling_rows(
         if len(best[0]) ** 2 <= np.count_nonzero(best[1].sizes):
             break
     return best
+
+
+def _repeats(program: Program) -> bool:
+    """Whether most rows look like others, as far as the pattern shows within three steps."""
+    columns, lengths = program.matrix.columns, np.diff(program.matrix.pointers)
+    rows, labels = np.repeat(np.arange(len(lengths)), lengths), lengths
+    # Whole numbers, so that a sum does not depend on the order of its terms.
+    codes = np.random.default_rng(0).integers(1, 2**30, 4093)
+    for _ in range(2):
+        of_columns = np.bincount(columns, codes[labels % len(codes)][rows]).astype(np.intp)
+        labels = np.bincount(rows, codes[of_columns % len(codes)][columns], len(lengths)).astype(
+            np.intp
+        )
+    return len(np.unique(labels)) <= MOST_DISTINCT * len(labels) + MOST_ROWS
 
 
 def _burden(parts: Parts) -> int:
