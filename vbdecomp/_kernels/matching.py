@@ -17,6 +17,8 @@ from .graphs import Words, mixed
 
 # The columns of `Graph.colours`: the pattern at three depths, the values at two, and `data`.
 NEAR, FAR, FARTHEST, VALUES, FAR_VALUES, DATA = range(6)
+# Further rounds for the last depth. Parts of a network may differ only many steps away.
+DEEPEST = 6
 # What a candidate scores for each colour that it shares, for the same partners among its
 # neighbours, and for the same coefficient towards the partner that it was found from.
 WORTH, SAME_PARTNERS, SAME_EDGE = (64, 32, 16, 4, 2, 1), 128, 8
@@ -107,12 +109,16 @@ def part_graph(batch: Batch, part: int) -> Graph:
         for at in range(starts[node], starts[node + 1]):
             near, exact = near + edges[at, 0], exact + edges[at, 1]
         colours[node, NEAR], colours[node, VALUES] = mixed(near), mixed(exact)
-    for old, new in (NEAR, FAR), (FAR, FARTHEST), (VALUES, FAR_VALUES):
-        for node in range(nodes):
-            word = colours[node, old]
-            for at in range(starts[node], starts[node + 1]):
-                word += colours[neighbours[at], old] * (edges[at, 0] | np.uint64(1))
-            colours[node, new] = mixed(word)
+    before = np.zeros(nodes, np.uint64)
+    for old, new, rounds in (NEAR, FAR, 1), (FAR, FARTHEST, DEEPEST), (VALUES, FAR_VALUES, 1):
+        for turn in range(rounds):
+            for node in range(nodes):
+                before[node] = colours[node, new if turn else old]
+            for node in range(nodes):
+                word = before[node]
+                for at in range(starts[node], starts[node + 1]):
+                    word += before[neighbours[at]] * (edges[at, 0] | np.uint64(1))
+                colours[node, new] = mixed(word)
     return Graph(starts, neighbours, edges, types, colours)
 
 
