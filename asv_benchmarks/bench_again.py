@@ -52,7 +52,7 @@ def family(name: str) -> vb.Problem:
     return build(scenarios)
 
 
-def time_ratio(top, bottom, rounds: int = 3) -> float:
+def _ratio_of_times(top, bottom, rounds: int = 3) -> float:
     """Of the least processor times, taken in alternation. The first round may compile."""
 
     def seconds(work):
@@ -115,7 +115,7 @@ class Frontier:
 
     def track_time(self, name):
         weights = np.linspace(0, 0.9, 10).tolist()
-        return time_ratio(
+        return _ratio_of_times(
             lambda: frontier(self.problem, 0.95, weights, Series({"threads": 1})),
             lambda: [vb.solve(vb.with_cvar(self.problem, 0.95, w), threads=1) for w in weights],
             rounds=2,
@@ -137,7 +137,9 @@ class Farmer:
             self.solver.solve(warm=warm)
 
     def track_update_and_cold_solve(self):
-        return time_ratio(self._update_and_solve, lambda: list(map(vb.solve, self.versions)), 5)
+        return _ratio_of_times(
+            self._update_and_solve, lambda: list(map(vb.solve, self.versions)), 5
+        )
 
     track_update_and_cold_solve.unit = "times vb.solve"
 
@@ -204,6 +206,6 @@ class ClosedLoop:
         mpc.closed_loop()
 
     def track_speed_beside_clarabel(self):
-        return time_ratio(self.peers, mpc.closed_loop, rounds=2)
+        return _ratio_of_times(self.peers, mpc.closed_loop, rounds=2)
 
     track_speed_beside_clarabel.unit = "times as fast"
