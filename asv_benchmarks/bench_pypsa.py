@@ -15,6 +15,10 @@ from .compare import highs
 HOURS, SCENARIOS = 168, 48
 
 
+class _NewModel:
+    """Stands for a model that was never solved, so that no earlier set-up is used again."""
+
+
 def _program(risk_averse: bool):
     from examples.power_grid import grid
     from vbdecomp._interop.linopy.model import as_program
@@ -39,8 +43,7 @@ class PowerGrid:
             raise RuntimeError(self.result.message)
 
     def _solve(self) -> vb.Result:
-        # Without the model, so that nothing of an earlier solve is used again.
-        return solve_model(None, self.program, {})
+        return solve_model(_NewModel(), self.program, {})
 
     def time_solve(self, risk_averse):
         self._solve()
