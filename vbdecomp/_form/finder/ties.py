@@ -118,13 +118,11 @@ class Merger:
         is_implied &= np.equal(*self._targets[ties.ends].T)
         has_row = np.ones(len(written.lower), bool)
         has_row[ties.rows[is_implied]] = False
-        self._matrix = written.matrix.sparse(written.width)
         quadratic = None
         if written.quadratic:
             product = spread.T @ written.quadratic.sparse(written.width) @ spread
             quadratic = Rows.of(sp.csr_array(product + product.T) / 2)
-        matrix = self._matrix @ spread
-        matrix.sort_indices()
+        matrix = self._merged(written.matrix)
         bounds = self._least[is_kept], self._most[is_kept]
         program = replace(written, cost=spread.T @ written.cost, quadratic=quadratic)
         program = replace(program, least=bounds[0], most=bounds[1], matrix=Rows.of(matrix))
@@ -139,6 +137,15 @@ class Merger:
             kinds=written.kinds[stays],
             sizes=written.sizes[stays],
         )
+
+    def _merged(self, rows: Rows) -> sp.csr_array:
+        """The product with the map from merged columns; SciPy's own misses the cache far more."""
+        values = rows.values * self._scales[rows.columns]
+        shape = len(rows.pointers) - 1, len(self.columns)
+        matrix = sp.csr_array((values, self._targets[rows.columns], rows.pointers.copy()), shape)
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
 
     def _take(self, ties: Ties, merged: Mask) -> None:
         """Set the scale of each copy, and the bounds that it puts on its original."""
@@ -173,8 +180,9 @@ class Merger:
         holders = np.flatnonzero(limit == tightest)
         holders = holders[leaders_of(self._targets[holders])]
         all_bounds[holders] = bounds / self._scales[holders]
-        left = slope - self._matrix.T @ all_rows - all_bounds
-        terms = np.abs(slope) + abs(self._matrix).T @ np.abs(all_rows) + np.abs(all_bounds)
+        matrix = self._written.matrix.sparse(self._written.width)
+        left = slope - matrix.T @ all_rows - all_bounds
+        terms = np.abs(slope) + abs(matrix).T @ np.abs(all_rows) + np.abs(all_bounds)
         graphs.sums_to_roots(*self._forest[:3], left, terms)
         all_rows[self._forest.rows] = left[self._forest.copies] / self._forest.pivots
         return all_rows, all_bounds
