@@ -1,7 +1,8 @@
 """Small dense matrices in the lanes.
 
 Full ones are row-major, and (order, order) unless a shape is given. Packed ones are lower
-triangles, row by row, with order*(order+1)/2 entries.
+triangles, row by row, with order*(order+1)/2 entries. Order 2 is the commonest, and too small to
+pay for any loop, so it is written out.
 """
 
 from typing import Any
@@ -101,7 +102,6 @@ def _product(
 ) -> None:
     """`multiply`, for a b whose `shape` is FULL, LOWER or UPPER."""
     if rows == 2 and columns == 2 and inner == 2:
-        # The commonest block, and too small to pay for any loop.
         a0, a1, a2, a3, b0, b1, b2, b3 = a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3]
         out[0], out[1] = a0 * b0 + a1 * b1, a0 * b2 + a1 * b3
         out[2], out[3] = a2 * b0 + a3 * b1, a2 * b2 + a3 * b3
@@ -146,6 +146,9 @@ def multiply_triangular(out: Lanes, a: Lanes, b: Lanes, order: int, is_upper: bo
 @helper
 def transpose(out: Lanes, source: Lanes, order: int) -> None:
     """The full out = source'."""
+    if order == 2:
+        out[0], out[1], out[2], out[3] = source[0], source[2], source[1], source[3]
+        return
     for i in range(order):
         for j in range(order):
             out[i * order + j] = source[j * order + i]
@@ -154,6 +157,10 @@ def transpose(out: Lanes, source: Lanes, order: int) -> None:
 @helper
 def unpack(out: Lanes, packed: Lanes, order: int, diagonal: float, off_diagonal: float) -> None:
     """The full symmetric out = packed, with each entry times `diagonal` or `off_diagonal`."""
+    if order == 2:
+        out[1] = out[2] = off_diagonal * packed[1]
+        out[0], out[3] = diagonal * packed[0], diagonal * packed[2]
+        return
     for i in range(order):
         for j in range(i):
             out[i * order + j] = out[j * order + i] = off_diagonal * packed[j]
@@ -164,6 +171,11 @@ def unpack(out: Lanes, packed: Lanes, order: int, diagonal: float, off_diagonal:
 @helper
 def add_folded(packed: Lanes, full: Lanes, order: int, factor: float) -> None:
     """packed += factor (full + full') / 2, with its off-diagonal entries doubled."""
+    if order == 2:
+        packed[0] += factor * full[0]
+        packed[1] += factor * (full[2] + full[1])
+        packed[2] += factor * full[3]
+        return
     for i in range(order):
         for j in range(i):
             packed[j] += factor * (full[i * order + j] + full[j * order + i])
@@ -177,6 +189,12 @@ def cholesky(out: Lanes, packed: Lanes, order: int) -> Vector:
 
     Returns the last pivot: positive in the lanes that are positive definite, and else not.
     """
+    if order == 2:
+        out[0] = 1.0 / sqrt(packed[0])
+        out[1] = packed[1] * out[0]
+        pivot = packed[2] - dot(out + 1, out + 1, 1)
+        out[2] = 1.0 / sqrt(pivot)
+        return pivot
     pivot = splat(1.0)
     row = out
     for i in range(order):
@@ -195,6 +213,10 @@ def cholesky(out: Lanes, packed: Lanes, order: int) -> Vector:
 def inverse_factor(out: Lanes, packed: Lanes, work: Lanes, order: int) -> None:
     """The full upper triangular R = L^-T, where LL' = packed; so RR' is the inverse."""
     cholesky(work, packed, order)
+    if order == 2:
+        first, below, last = work[0], work[1], work[2]
+        out[0], out[1], out[2], out[3] = first, -(below * first) * last, splat(0.0), last
+        return
     for j in range(order):
         column = out + j * order
         for i in range(j):
