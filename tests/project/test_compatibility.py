@@ -1,4 +1,4 @@
-"""Programs, pickles and solution files that were written for release 0.1.0 keep working."""
+"""Programs, pickles and solution files that were written for an earlier release keep working."""
 
 import json
 import pickle
@@ -9,15 +9,18 @@ import pytest
 import vbdecomp as vb
 from tests.paths import SHARED
 from tests.project.released import surface
-from tests.project.released.models import MODELS, analyses
+from tests.project.released.models import RELEASES, analyses
 from tests.project.released.record import DATA
 from tests.support.markers import needs_public
 from tests.support.small_files import numbers
 
-every_model = pytest.mark.parametrize("name", MODELS)
+every_release = pytest.mark.parametrize("commit", RELEASES)
+every_model = pytest.mark.parametrize(
+    ("commit", "name"), [(commit, name) for commit, models in RELEASES.items() for name in models]
+)
 
 
-def loaded(name, folder=DATA):
+def loaded(folder, name):
     return pickle.loads((folder / f"{name}.pickle").read_bytes())
 
 
@@ -44,7 +47,8 @@ def assert_whole(old, new, path):
         assert type(old) is type(new), path
         for name, value in vars(new).items():
             assert hasattr(old, name), f"{path}.{name}"
-            assert_whole(getattr(old, name), value, f"{path}.{name}")
+            stored = vars(old)[name] if name in vars(old) else getattr(old, name)
+            assert_whole(stored, value, f"{path}.{name}")
 
 
 def assert_checks_and_solves_again(problem, result):
@@ -53,19 +57,22 @@ def assert_checks_and_solves_again(problem, result):
     assert again.status == result.status
     assert again.objective == pytest.approx(result.objective, rel=1e-7)
     assert vb.check(problem, again)
+    assert vb.solve(problem, start=result).objective == pytest.approx(result.objective, rel=1e-7)
 
 
-def test_every_name_parameter_and_attribute_is_kept():
-    assert_keeps(read(DATA / "python.json"), surface.python_surface())
-
-
-def test_every_command_flag_and_json_key_is_kept():
-    assert_keeps(read(DATA / "command.json"), surface.command_surface())
+@pytest.mark.parametrize(
+    ("table", "current"),
+    [("python", surface.python_surface), ("command", surface.command_surface)],
+)
+def test_every_name_parameter_attribute_flag_and_json_key_is_kept(table, current):
+    facts = current()
+    for commit in RELEASES:
+        assert_keeps(read(DATA / commit / f"{table}.json"), facts)
 
 
 @every_model
-def test_a_pickle_loads_whole(name):
-    (problem, result), fresh = loaded(name), MODELS[name]()
+def test_a_pickle_loads_whole(commit, name):
+    (problem, result), fresh = loaded(DATA / commit, name), RELEASES[commit][name]()
     assert_whole(problem, fresh, "problem")
     assert_whole(result, vb.solve(fresh), "result")
     assert numbers(problem) == numbers(fresh)
@@ -73,41 +80,46 @@ def test_a_pickle_loads_whole(name):
 
 
 @every_model
-def test_a_pickle_passes_check_and_solves_again(name):
-    assert_checks_and_solves_again(*loaded(name))
+def test_a_pickle_passes_check_and_solves_again(commit, name):
+    assert_checks_and_solves_again(*loaded(DATA / commit, name))
 
 
-@every_model
-def test_a_pickle_goes_through_the_analyses(name):
-    expected = read(DATA / "analyses.json")[name]
-    assert analyses(*loaded(name)) == {
-        key: (status, pytest.approx(value, rel=1e-6)) for key, (status, value) in expected.items()
-    }
+@every_release
+def test_the_pickles_go_through_the_analyses(commit):
+    for name, expected in read(DATA / commit / "analyses.json").items():
+        assert analyses(*loaded(DATA / commit, name)) == {
+            key: (status, pytest.approx(value, rel=1e-6))
+            for key, (status, value) in expected.items()
+        }, name
 
 
-def test_a_pickle_of_the_primal_form_gives_its_matrices():
-    problem, result = loaded("primal_form")
+@every_release
+def test_a_pickle_of_the_primal_form_gives_its_matrices(commit):
+    problem, result = loaded(DATA / commit, "primal_form")
     first, second = problem.matrices(result)
     assert np.trace(first) == pytest.approx(1)
     assert first[0, 0] + np.trace(second, axis1=1, axis2=2) == pytest.approx([2, 3, 5])
 
 
 @every_model
-def test_the_solution_file_keeps_every_key(name, tmp_path):
-    problem, result = loaded(name)
-    released = surface.leaves(read(DATA / f"{name}.solution.json"))
+def test_the_solution_file_keeps_every_key(commit, name, tmp_path):
+    problem, result = loaded(DATA / commit, name)
+    released = surface.leaves(read(DATA / commit / f"{name}.solution.json"))
     assert_keeps(released, written(tmp_path, problem, result))
     assert released.keys() <= written(tmp_path, problem, vb.solve(problem)).keys()
 
 
 @needs_public("released")
-@pytest.mark.parametrize("name", ["farmer", "truss", "infeasible"])
+@pytest.mark.parametrize(
+    "name", ["farmer", "truss", "infeasible", "b681c7c/depot", "b681c7c/limit", "b681c7c/whole"]
+)
 def test_the_pickles_beside_the_public_data(name):
-    assert_checks_and_solves_again(*loaded(name, SHARED / "released"))
+    assert_checks_and_solves_again(*loaded(SHARED / "released", name))
 
 
 @needs_public("released")
-def test_the_solution_file_beside_the_public_data(tmp_path):
-    problem, _ = loaded("farmer", SHARED / "released")
-    released = surface.leaves(read(SHARED / "released" / "farmer.json"))
+@pytest.mark.parametrize("name", ["farmer", "b681c7c/depot", "b681c7c/limit"])
+def test_the_solution_files_beside_the_public_data(name, tmp_path):
+    problem, _ = loaded(SHARED / "released", name)
+    released = surface.leaves(read(SHARED / "released" / f"{name}.json"))
     assert released.keys() <= written(tmp_path, problem, vb.solve(problem)).keys()

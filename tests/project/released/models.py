@@ -61,23 +61,72 @@ def unbounded():
     return vb.Problem(STOCK, vb.Stage([[2], [-1], [2]], [rows], lower=0, names=["dump"]))
 
 
-MODELS = {
-    model.__name__: model
-    for model in (
-        farmer,
-        random_sparse_rows,
-        random_and_sparse_lmis,
-        listed_shapes,
-        primal_form,
-        one_stage,
-        infeasible,
-        unbounded,
+def cones_and_squares():
+    near = vb.SOC(
+        [[1], [0], [1], [0]],
+        DEMAND * [0, -1, 0, 1],
+        technology=[[0], [1], [0], [0]],
+        sizes=[2, 2],
+        name="near",
     )
+    first = vb.Stage([1], STOCK.constraints, lower=0, quadratic=sp.eye_array(1))
+    return vb.Problem(first, vb.Stage([2], [near], quadratic=DEMAND[:, :, None]))
+
+
+def differing_patterns():
+    picks = [sp.csr_array(([1.0], ([0], [k])), (1, 6)) for k in range(6)]
+    rows = vb.Linear(picks, technology=[[1]], lower=np.arange(6.0)[:, None])
+    return vb.Problem(STOCK, vb.Stage(np.full(6, 2), [rows], lower=0))
+
+
+def _limited(most):
+    rows = vb.Linear([[1]], technology=[[1]], lower=DEMAND)
+    mean = vb.Linear(DEMAND[:, :, None], technology=[[0.1]], upper=most, names=["mean"])
+    return vb.Problem(STOCK, vb.Stage([0.5], [rows], lower=0), expectations=[mean])
+
+
+def in_expectation():
+    return _limited(2.5)
+
+
+def infeasible_in_expectation():
+    return _limited(1)
+
+
+def found_scenarios():
+    rows = vb.Linear(sp.hstack([-np.ones((250, 1)), sp.eye_array(250)]), upper=0)
+    cost, most = np.r_[1, np.full(250, -3 / 250)], np.r_[np.inf, 50:300]
+    return vb.Problem(vb.Stage(cost, [rows], lower=0, upper=most))
+
+
+_FIRST = (
+    farmer,
+    random_sparse_rows,
+    random_and_sparse_lmis,
+    listed_shapes,
+    primal_form,
+    one_stage,
+    infeasible,
+    unbounded,
+)
+_SECOND = (
+    cones_and_squares,
+    differing_patterns,
+    in_expectation,
+    infeasible_in_expectation,
+    found_scenarios,
+)
+# By the commit of each release: its models, by name.
+RELEASES = {
+    commit: {model.__name__: model for model in models}
+    for commit, models in (("7e2c232", _FIRST), ("b681c7c", _FIRST + _SECOND))
 }
 
 
 def analyses(problem, result):
     """The status and the objective of a decision's evaluation, and of the risk-averse problem."""
+    if getattr(problem, "expectations", ()):
+        return {}
     decision = result.first_stage if result.status == "optimal" else [1.0]
     found = {"evaluate": vb.evaluate(problem, decision)}
     if problem.scenarios:

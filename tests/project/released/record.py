@@ -1,7 +1,7 @@
-"""Write the files in data/ with the released code. From the top of a checkout:
+"""Write the files in data/COMMIT with that release's code. From the top of a checkout:
 
-mkdir /tmp/released && git archive 7e2c232 vbdecomp | tar -x -C /tmp/released
-PYTHONPATH=/tmp/released:. python -P -m tests.project.released.record
+mkdir /tmp/released && git archive COMMIT vbdecomp | tar -x -C /tmp/released
+PYTHONPATH=/tmp/released:. python -P -m tests.project.released.record COMMIT
 """
 
 import json
@@ -16,22 +16,24 @@ from tests.project.released import models, surface
 DATA = Path(__file__).with_name("data")
 
 
-def main():
+def main(commit):
     if Path(vb.__file__).resolve().is_relative_to(ROOT.resolve()):
         sys.exit(f"This is the checkout's own vbdecomp.\n{__doc__}")
+    folder = DATA / commit
+    folder.mkdir(exist_ok=True)
     tables = {"python": surface.python_surface(), "command": surface.command_surface()}
     tables["analyses"] = {}
-    for name, model in models.MODELS.items():
+    for name, model in models.RELEASES[commit].items():
         problem = model()
         result = vb.solve(problem)
         # Under protocol 5, newer NumPy writes arrays that 2.0 may not read.
-        (DATA / f"{name}.pickle").write_bytes(pickle.dumps((problem, result), protocol=4))
-        vb.write_solution(DATA / f"{name}.solution.json", problem, result)
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps((problem, result), protocol=4))
+        vb.write_solution(folder / f"{name}.solution.json", problem, result)
         tables["analyses"][name] = models.analyses(problem, result)
     for name, table in tables.items():
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in table.items())
-        (DATA / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

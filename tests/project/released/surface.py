@@ -49,7 +49,14 @@ def _returned():
     farm, lmis, seen = models.farmer(), models.random_and_sparse_lmis(), []
     result = vb.solve(farm)
     vb.solve(lmis, step=vb.LongStep(watch=seen.append))
-    return {
+    later = {}
+    if hasattr(vb, "Solver"):
+        later = {
+            "SOC()": models.cones_and_squares().second.constraints[0],
+            "Solver()": vb.Solver(farm),
+            "solve().structure": vb.solve(models.found_scenarios()).structure,
+        }
+    return later | {
         "read_smps()": farm,
         "ssdp_primal()": models.primal_form(),
         "LMI()": lmis.first.constraints[0],
