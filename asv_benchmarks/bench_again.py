@@ -18,7 +18,7 @@ from tests.support import applications, problems
 from tests.support.changes import changed
 from vbdecomp._analysis.frontier import frontier
 from vbdecomp._analysis.solving import Series
-from vbdecomp._form.finder import Search
+from vbdecomp._reductions.finder import Search
 
 from .applications import compile_model
 

@@ -6,7 +6,7 @@ import vbdecomp as vb
 from tests.paths import SHARED
 from tests.support import problems
 from tests.support.one_stage import as_one_stage
-from vbdecomp._form.finder import Search
+from vbdecomp._reductions.finder import Search
 
 SCENARIOS = {"lands3": 5000, "20term": 500, "ssn": 500, "storm": 500, "dense_ssdp": 2000}
 

@@ -4,12 +4,12 @@ import timeit
 
 from tests.support import problems
 from tests.support.internals import path_of
-from vbdecomp._kernels import vectors
-from vbdecomp._kernels.dense import dots_4x4
-from vbdecomp._kernels.lanes import WIDTH, Lanes
-from vbdecomp._kernels.sweep import Sweep, kernel
-from vbdecomp._kernels.targets import CORRECT
-from vbdecomp._kernels.tiles import Tiling
+from vbdecomp._kernels.cones.targets import CORRECT
+from vbdecomp._kernels.runtime import vectors
+from vbdecomp._kernels.runtime.dense import dots_4x4
+from vbdecomp._kernels.runtime.lanes import WIDTH, Lanes
+from vbdecomp._kernels.runtime.sweep import Sweep, kernel
+from vbdecomp._kernels.runtime.tiles import Tiling
 from vbdecomp._kkt.block import Solve
 from vbdecomp._kkt.lanes.block import ONE
 

@@ -1,7 +1,7 @@
 """Two-stage stochastic semidefinite and linear programs by volumetric barrier decomposition."""
 
 # First, so that an unsupported Numba is named before anything trips over it.
-from ._kernels import support as _support  # noqa: F401
+from ._kernels.runtime import support as _support  # noqa: F401
 
 # isort: split
 from ._analysis.evaluation import Evaluation, evaluate
@@ -17,7 +17,6 @@ from ._cones.barriers import (
     LogarithmicBarrier,
     VolumetricBarrier,
 )
-from ._form.proofs.check import Check, check
 from ._formats.mps import read_mps
 from ._formats.sdpa import read_sdpa
 from ._formats.smps import read_smps
@@ -39,6 +38,7 @@ from ._model.result import (
     Timings,
 )
 from ._model.stage import Stage
+from ._proofs.check import Check, check
 from ._solver.paper.eta import eta
 from ._solver.paper.parameters import Iterate
 from ._solver.paper.rules import LongStep, ShortStep

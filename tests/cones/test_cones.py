@@ -14,7 +14,7 @@ from scipy.linalg import block_diag, sqrtm
 import vbdecomp as vb
 from tests.support.cone_bench import SCENARIOS, ConeBench
 from vbdecomp._cones.product import CONES
-from vbdecomp._kernels.targets import CORRECT, PREDICT, RECENTRE, REFINE
+from vbdecomp._kernels.cones.targets import CORRECT, PREDICT, RECENTRE, REFINE
 from vbdecomp._model.shapes import Diagonal, SecondOrder, Semidefinite, Zero
 
 OWN, LINKS, MU = 7, 2, 0.3

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.processes import python
-from vbdecomp._kernels import compiler, fingerprint
+from vbdecomp._kernels.runtime import compiler, fingerprint
 
 FILES = {
     "__init__": "",
@@ -56,9 +56,11 @@ def test_an_upgrade_runs_no_stale_machine_code(install):
 def test_the_kernels_fingerprints_cover_their_constants(monkeypatch):
     def edited(module, original=fingerprint._source):
         source = original(module)
-        return source._replace(digest=b"") if module == "vbdecomp._kernels.targets" else source
+        return (
+            source._replace(digest=b"") if module == "vbdecomp._kernels.cones.targets" else source
+        )
 
-    modules = ["vbdecomp._kernels.diagonal", "vbdecomp._kernels.ordering"]
+    modules = ["vbdecomp._kernels.cones.diagonal", "vbdecomp._kernels.sparse.ordering"]
     before = [fingerprint.fingerprint(module) for module in modules]
     monkeypatch.setattr(fingerprint, "_source", edited)
     after = [fingerprint.fingerprint.__wrapped__(module) for module in modules]

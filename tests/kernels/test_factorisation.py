@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from vbdecomp._kernels import ldl
-from vbdecomp._kernels.dense import _dots_4x4_at_once, _dots_4x4_by_quarters
-from vbdecomp._kernels.exact_fill import exact_fill_order
-from vbdecomp._kernels.factorisation import Factorisation
-from vbdecomp._kernels.lanes import Lanes
-from vbdecomp._kernels.ordering import DEFERRED, READY, WAITING
-from vbdecomp._kernels.sweep import Sweep, kernel
-from vbdecomp._kernels.symbolic import Analysis, Pattern, best_elimination, pattern_graph
-from vbdecomp._kernels.tiles import Tiling
+from vbdecomp._kernels.runtime.dense import _dots_4x4_at_once, _dots_4x4_by_quarters
+from vbdecomp._kernels.runtime.lanes import Lanes
+from vbdecomp._kernels.runtime.sweep import Sweep, kernel
+from vbdecomp._kernels.runtime.tiles import Tiling
+from vbdecomp._kernels.sparse import ldl
+from vbdecomp._kernels.sparse.exact_fill import exact_fill_order
+from vbdecomp._kernels.sparse.factorisation import Factorisation
+from vbdecomp._kernels.sparse.ordering import DEFERRED, READY, WAITING
+from vbdecomp._kernels.sparse.symbolic import Analysis, Pattern, best_elimination, pattern_graph
 
 
 def quasi_definite(seed, trailing_count):

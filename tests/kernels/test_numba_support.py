@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 from tests.paths import ROOT
-from vbdecomp._kernels import support
+from vbdecomp._kernels.runtime import support
 
 FARMER = "examples/farmer_smps"
 

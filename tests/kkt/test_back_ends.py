@@ -9,7 +9,7 @@ from tests.support import problems
 from tests.support.assertions import assert_agrees_with_clarabel
 from tests.support.internals import path_of
 from vbdecomp._base import tuning
-from vbdecomp._kernels import factorisation
+from vbdecomp._kernels.sparse import factorisation
 from vbdecomp._model.shapes import semidefinite
 
 

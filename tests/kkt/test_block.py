@@ -6,7 +6,7 @@ import vbdecomp as vb
 from tests.support import problems
 from vbdecomp._base.seam import Seam
 from vbdecomp._form.problem import ConicProblem
-from vbdecomp._kernels.precision import DOUBLE
+from vbdecomp._kernels.runtime.precision import DOUBLE
 from vbdecomp._kkt.system import NewtonSystem
 
 

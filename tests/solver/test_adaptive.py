@@ -11,7 +11,8 @@ from tests.support import problems
 from tests.support.assertions import assert_agrees_with_clarabel
 from tests.support.internals import path_of
 from vbdecomp._base import tuning
-from vbdecomp._kernels import compiler, lanes, ldl, sweep
+from vbdecomp._kernels.runtime import compiler, lanes, sweep
+from vbdecomp._kernels.sparse import ldl
 from vbdecomp._model.symmetric import unpack
 
 

@@ -20,8 +20,8 @@ from tests.support.changes import changed
 from tests.support.extensive import clarabel_solve
 from tests.support.one_stage import as_one_stage, with_copies
 from tests.support.thread_ranks import on_threads
-from vbdecomp._form.finder import Search
 from vbdecomp._kkt.system import NewtonSystem
+from vbdecomp._reductions.finder import Search
 
 FAMILIES = {
     "capacity": lambda: problems.capacity_expansion(20),

@@ -159,9 +159,7 @@ def test_one_scenario_that_is_barely_too_dear_is_named_alone():
 
 
 def test_a_proof_that_stays_spread_is_sought_in_its_heaviest_scenarios(monkeypatch):
-    monkeypatch.setattr(
-        "vbdecomp._form.proofs.findings.narrowed", lambda system, units, proof: proof
-    )
+    monkeypatch.setattr("vbdecomp._proofs.findings.narrowed", lambda system, units, proof: proof)
     problem = Problem(
         Stage([1], upper=0), shortage(Linear([[1]], upper=0.5), demand=np.ones((30, 1)))
     )

@@ -16,7 +16,7 @@ from tests.support import problems
 from tests.support.draws import draw
 from tests.support.processes import python
 from vbdecomp._base.threads import usable_threads
-from vbdecomp._kernels import sweep
+from vbdecomp._kernels.runtime import sweep
 
 needs_two_threads = pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="one core")
 

@@ -18,7 +18,7 @@ from tests.support.extensive import clarabel_solution, clarabel_solve, extensive
 from tests.support.internals import path_of
 from tests.support.thread_ranks import on_threads, solved_in_parts
 from vbdecomp._base import tuning
-from vbdecomp._kernels.precision import EXTENDED
+from vbdecomp._kernels.runtime.precision import EXTENDED
 from vbdecomp._solver.adaptive import AdaptiveStep
 from vbdecomp._solver.agreement import part_of_whole
 

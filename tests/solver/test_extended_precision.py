@@ -9,10 +9,10 @@ import vbdecomp as vb
 from tests.support import problems
 from tests.support.draws import CURVED, draw, outcome
 from tests.support.fits import WITHIN_REACH, band
-from vbdecomp._kernels.lanes import WIDTH, Lanes, Totals, add_lanes_to, sqrt
-from vbdecomp._kernels.precision import EXTENDED
-from vbdecomp._kernels.sweep import Sweep, kernel
-from vbdecomp._kernels.tiles import Tiling
+from vbdecomp._kernels.runtime.lanes import WIDTH, Lanes, Totals, add_lanes_to, sqrt
+from vbdecomp._kernels.runtime.precision import EXTENDED
+from vbdecomp._kernels.runtime.sweep import Sweep, kernel
+from vbdecomp._kernels.runtime.tiles import Tiling
 from vbdecomp._kkt.system import NewtonSystem
 from vbdecomp._solver.adaptive import AdaptiveStep
 

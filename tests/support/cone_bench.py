@@ -8,11 +8,11 @@ import numpy as np
 from vbdecomp._cones.cone import Frame, Target, Variables
 from vbdecomp._cones.product import cones_of
 from vbdecomp._form.conic import conic_form
-from vbdecomp._kernels.factorisation import Factorisation
-from vbdecomp._kernels.lanes import WIDTH
-from vbdecomp._kernels.sweep import Sweep
-from vbdecomp._kernels.symbolic import Analysis, Elimination, Pattern, pattern_graph
-from vbdecomp._kernels.tiles import Tiling
+from vbdecomp._kernels.runtime.lanes import WIDTH
+from vbdecomp._kernels.runtime.sweep import Sweep
+from vbdecomp._kernels.runtime.tiles import Tiling
+from vbdecomp._kernels.sparse.factorisation import Factorisation
+from vbdecomp._kernels.sparse.symbolic import Analysis, Elimination, Pattern, pattern_graph
 
 # Two tiles, the second not full.
 SCENARIOS = WIDTH + 2

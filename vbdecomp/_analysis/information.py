@@ -11,11 +11,11 @@ from .._base.arrays import Array, Indices
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._base.tuning import LEAST_SCENARIO_WEIGHT
-from .._form.starts import point_of
 from .._model.point import StagePoint
 from .._model.problem import Problem, refuse_expectations, require_problem
 from .._model.result import Duals, Result, Status
 from .._model.transforms import averaged, joined, merged, scaled
+from .._solver.starts import point_of
 from .batch import NO_STAGE, Batch
 from .evaluation import evaluation_of, summarised
 from .separately import Optima

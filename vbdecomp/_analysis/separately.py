@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.arrays import Array, Mask
-from .._form.proofs.tolerances import CANCELLATION
 from .._model.quadratic import diagonal
 from .._model.result import Result, Status
 from .._model.stage import Stage
 from .._model.transforms import evenly_elastic, homogeneous
+from .._proofs.tolerances import CANCELLATION
 from .batch import Batch, dual_objectives, dual_residuals
 from .solving import Series, has_point, progress
 from .violations import LENIENCE

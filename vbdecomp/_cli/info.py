@@ -8,9 +8,9 @@ from typing import Any
 
 import vbdecomp as vb
 
-from .._form.finder import Search
 from .._formats.smps import load_smps
 from .._formats.smps.model import MAX_SCENARIOS, _in_words
+from .._reductions.finder import Search
 from . import options
 from .output import Exit, aligned, print_json, print_lines
 

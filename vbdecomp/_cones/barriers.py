@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._kernels.sweep import Sweep
+from .._kernels.runtime.sweep import Sweep
 from .._model.checks import real_array, require_finite
 from .._model.stage import Stage
 from .derivatives import ExactOracle, ranks

@@ -1,12 +1,12 @@
-"""The tables of `_kernels.coefficients`, for some LMIs of one order."""
+"""The tables of `_kernels.cones.coefficients`, for some LMIs of one order."""
 
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Indices
-from .._kernels.symbolic import Analysis, ranges
-from .._kernels.tiles import Buffer
+from .._kernels.runtime.tiles import Buffer
+from .._kernels.sparse.symbolic import Analysis, ranges
 from .._model.symmetric import packed_size
 
 

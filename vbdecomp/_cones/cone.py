@@ -11,10 +11,10 @@ import numpy as np
 
 from .._base.arrays import Array, Indices
 from .._form.conic import ConicForm, Span
-from .._kernels import vectors
-from .._kernels.factorisation import Factorisation
-from .._kernels.sweep import Step
-from .._kernels.tiles import Buffer, Tiling
+from .._kernels.runtime import vectors
+from .._kernels.runtime.sweep import Step
+from .._kernels.runtime.tiles import Buffer, Tiling
+from .._kernels.sparse.factorisation import Factorisation
 
 
 class Variables(NamedTuple):
@@ -26,7 +26,7 @@ class Variables(NamedTuple):
 
 
 class Target(NamedTuple):
-    """What a solve adds to a direction; see `_kernels.targets`. `residual` is A x - b - s."""
+    """What a solve adds to a direction; see `_kernels.cones.targets`. `residual` is A x - b - s."""
 
     kind: int
     goal: Array
@@ -51,7 +51,7 @@ class Pace(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """The buffers of `_kernels.frames`, from one cone's entries on.
+    """The buffers of `_kernels.paper.frames`, from one cone's entries on.
 
     `rows`, `images` and `turns` hold directions, `length` apart. The first `units` rows become
     the basis U. `mixture` is (a, b) of the barrier a V + b F.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from .._base.arrays import Array, Mask
-from .._kernels import frames
-from .._kernels.lanes import WIDTH
-from .._kernels.sweep import Step, Sweep
-from .._kernels.tiles import Buffer, Tiling
-from .._kernels.vectors import clear
+from .._kernels.paper import frames
+from .._kernels.runtime.lanes import WIDTH
+from .._kernels.runtime.sweep import Step, Sweep
+from .._kernels.runtime.tiles import Buffer, Tiling
+from .._kernels.runtime.vectors import clear
 from .._model.symmetric import packed_size, unpack
 from .cone import Frame
 from .inequalities import Inequalities

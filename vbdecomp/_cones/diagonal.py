@@ -10,10 +10,11 @@ import numpy as np
 
 from .._base.arrays import Array, Indices
 from .._form.conic import ConicForm
-from .._kernels import clamping, diagonal, exact_diagonal
-from .._kernels.factorisation import Factorisation
-from .._kernels.sweep import Step
-from .._kernels.tiles import Buffer
+from .._kernels.cones import clamping, diagonal
+from .._kernels.paper import exact_diagonal
+from .._kernels.runtime.sweep import Step
+from .._kernels.runtime.tiles import Buffer
+from .._kernels.sparse.factorisation import Factorisation
 from .cone import Cone, Target, Variables
 from .semidefinite import SemidefiniteCone
 

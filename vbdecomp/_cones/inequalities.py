@@ -7,7 +7,7 @@ import numpy as np
 from .._base.arrays import Array, Mask
 from .._base.memory import require_memory
 from .._form.conic import ConicForm, conic_form
-from .._kernels.lanes import WIDTH
+from .._kernels.runtime.lanes import WIDTH
 from .._model.stage import Stage
 from .cone import Cone
 from .product import cones_of

@@ -7,12 +7,12 @@ import numpy as np
 from .._base import tuning
 from .._base.arrays import Array
 from .._form.conic import ConicForm
-from .._kernels import large_semidefinite as kernels
-from .._kernels import vectors
-from .._kernels.factorisation import Factorisation
-from .._kernels.sweep import Step
-from .._kernels.targets import CORRECT
-from .._kernels.tiles import Buffer, Tiling
+from .._kernels.cones import large_semidefinite as kernels
+from .._kernels.cones.targets import CORRECT
+from .._kernels.runtime import vectors
+from .._kernels.runtime.sweep import Step
+from .._kernels.runtime.tiles import Buffer, Tiling
+from .._kernels.sparse.factorisation import Factorisation
 from .cone import Target, Variables
 from .semidefinite import SemidefiniteCone
 

@@ -14,10 +14,11 @@ from .._base import tuning
 from .._base.arrays import Array, Indices
 from .._form.conic import ConicForm
 from .._form.entries import coefficients_in
-from .._kernels import coefficients, vectors
-from .._kernels.factorisation import Factorisation
-from .._kernels.sweep import Step
-from .._kernels.tiles import Buffer, Tiling
+from .._kernels.cones import coefficients
+from .._kernels.runtime import vectors
+from .._kernels.runtime.sweep import Step
+from .._kernels.runtime.tiles import Buffer, Tiling
+from .._kernels.sparse.factorisation import Factorisation
 from .cone import Target, Variables
 from .semidefinite import SemidefiniteCone
 

@@ -6,15 +6,16 @@ import numpy as np
 
 from .._base.arrays import Array, Indices
 from .._form.conic import ConicForm
-from .._kernels import clamping, exact_second_order, second_order
-from .._kernels.factorisation import Factorisation
-from .._kernels.sweep import Step
-from .._kernels.tiles import Buffer
+from .._kernels.cones import clamping, second_order
+from .._kernels.paper import exact_second_order
+from .._kernels.runtime.sweep import Step
+from .._kernels.runtime.tiles import Buffer
+from .._kernels.sparse.factorisation import Factorisation
 from .cone import Cone, Frame, Pace, Target, Variables
 
 
 class SecondOrderCone(Cone):
-    """`_kernels.second_order` describes the nodes."""
+    """`_kernels.cones.second_order` describes the nodes."""
 
     pace = Pace(short_fraction=0.8, full_fraction=0.99, centring_power=3, pivot_noise=1e-16)
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from .._base.arrays import Array, Indices
 from .._form.conic import ConicForm
-from .._kernels import exact_semidefinite, semidefinite
-from .._kernels.factorisation import Factorisation
-from .._kernels.sweep import Step
-from .._kernels.tiles import Buffer
+from .._kernels.cones import semidefinite
+from .._kernels.paper import exact_semidefinite
+from .._kernels.runtime.sweep import Step
+from .._kernels.runtime.tiles import Buffer
+from .._kernels.sparse.factorisation import Factorisation
 from .._model.symmetric import unpack
 from .coefficients import Coefficients
 from .cone import Cone, Frame, Pace, Target, Variables

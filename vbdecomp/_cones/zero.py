@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base.arrays import Indices
 from .._form.conic import ConicForm
-from .._kernels import vectors
-from .._kernels.sweep import Step
-from .._kernels.tiles import Buffer
+from .._kernels.runtime import vectors
+from .._kernels.runtime.sweep import Step
+from .._kernels.runtime.tiles import Buffer
 from .cone import Cone, Target, Variables
 
 _ONE, _MINUS_ONE = np.ones(1), -np.ones(1)

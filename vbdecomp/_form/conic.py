@@ -17,7 +17,7 @@ import scipy.sparse as sp
 
 from .._base import tuning
 from .._base.arrays import Array, Indices, Mask
-from .._kernels.symbolic import ranges
+from .._kernels.sparse.symbolic import ranges
 from .._model.matrix import ScenarioMatrix
 from .._model.point import StagePoint
 from .._model.result import Duals

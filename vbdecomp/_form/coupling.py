@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array, Indices
-from .._kernels.symbolic import ranges
+from .._kernels.sparse.symbolic import ranges
 from .._model.draws import require_room_for_union
 from .._model.matrix import ScenarioMatrix
 from .._model.problem import Problem

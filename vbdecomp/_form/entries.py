@@ -10,9 +10,9 @@ import numpy as np
 
 from .._base.arrays import Array, Indices
 from .._base.deadline import checkpoint
-from .._kernels import vectors
-from .._kernels.sweep import Step
-from .._kernels.tiles import Buffer, Tiling, column_summary, write_tiles
+from .._kernels.runtime import vectors
+from .._kernels.runtime.sweep import Step
+from .._kernels.runtime.tiles import Buffer, Tiling, column_summary, write_tiles
 from .._model.matrix import ScenarioMatrix
 
 

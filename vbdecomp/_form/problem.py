@@ -12,12 +12,12 @@ from .._model.point import Point, StagePoint
 from .._model.problem import Problem
 from .._model.result import Duals
 from .._model.stage import Stage
-from .activities import with_activities, with_activity_values
+from .._proofs.tolerances import DataSizes, typical_size
+from .._reductions.activities import with_activities, with_activity_values
 from .conic import NO_ROWS, ByScenario, ConicForm, Reading, conic_form
 from .coupling import with_terms
 from .dependence import least_angles
 from .entries import Entries
-from .proofs.tolerances import DataSizes, typical_size
 from .scaling import choose_scales
 
 

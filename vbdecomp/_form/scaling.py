@@ -14,7 +14,7 @@ from .._base import tuning
 from .._base.arrays import Array, Indices, Mask
 from .._base.deadline import checkpoint
 from .._base.seam import Seam
-from .._kernels.least_squares import improve_fit
+from .._kernels.sparse.least_squares import improve_fit
 from .conic import ConicForm, Scales
 
 

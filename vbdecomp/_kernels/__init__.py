@@ -1,1 +1,1 @@
-"""Lanes, tile sweeps and factorisations: arrays in, arrays out."""
+"""Compiled code: arrays in, arrays out."""

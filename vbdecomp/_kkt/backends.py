@@ -1,7 +1,7 @@
 """Choose the implementation of `ScenarioBlock` for a structure."""
 
 from .._form.conic import ConicForm
-from .._kernels.precision import SCALAR
+from .._kernels.runtime.precision import SCALAR
 from .block import Arithmetic, FirstStageBlock, ScenarioBlock
 from .lanes.stages import LaneFirstStage, LaneScenarios, OuterProductScenarios
 from .structure import Structure

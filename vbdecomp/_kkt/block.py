@@ -18,8 +18,8 @@ from .._base import tuning
 from .._base.arrays import Array
 from .._form.conic import ByScenario, ConicForm
 from .._form.entries import Entries
-from .._kernels.precision import Numbers, Precision
-from .._kernels.residuals import Sums
+from .._kernels.runtime.precision import Numbers, Precision
+from .._kernels.sparse.residuals import Sums
 
 # The sums of `substitute`: (ds'z, s'dz, ds'dz), then the crossings of the slacks and of the duals.
 PRODUCTS = slice(0, 3)
@@ -74,7 +74,8 @@ class Report(NamedTuple):
 
 
 class Solve(NamedTuple):
-    """Direction `new` becomes `old` plus a solve for `kind` and `goal`; see `_kernels.targets`."""
+    """One linear solve. Direction `new` becomes `old` plus the solution for `kind` and `goal`,
+    which `_kernels.cones.targets` describes."""
 
     kind: int
     goal: tuple[float, ...]

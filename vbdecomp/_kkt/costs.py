@@ -7,8 +7,8 @@ import numpy as np
 
 from .._base import tuning
 from .._base.arrays import Indices
-from .._kernels.panels import ENTRY_COST, SUPERNODE_HEIGHT
-from .._kernels.symbolic import Analysis, Elimination, Pattern
+from .._kernels.sparse.panels import ENTRY_COST, SUPERNODE_HEIGHT
+from .._kernels.sparse.symbolic import Analysis, Elimination, Pattern
 
 
 def cost_on_blas(counts: Indices) -> float:

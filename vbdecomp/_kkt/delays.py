@@ -12,8 +12,8 @@ import scipy.sparse as sp
 
 from .._base import tuning
 from .._base.arrays import Indices, Mask
-from .._kernels.lanes import WIDTH
-from .._kernels.symbolic import Elimination, Pattern, best_elimination, pattern_graph
+from .._kernels.runtime.lanes import WIDTH
+from .._kernels.sparse.symbolic import Elimination, Pattern, best_elimination, pattern_graph
 from .costs import cost_on_blas
 
 

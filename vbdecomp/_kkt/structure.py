@@ -15,8 +15,14 @@ from .._base.memory import require_memory
 from .._cones.barriers import Barrier
 from .._cones.product import cones_of, fastest_cones
 from .._form.conic import ConicForm
-from .._kernels.precision import DOUBLE, Precision
-from .._kernels.symbolic import Analysis, Elimination, Pattern, best_elimination, pattern_graph
+from .._kernels.runtime.precision import DOUBLE, Precision
+from .._kernels.sparse.symbolic import (
+    Analysis,
+    Elimination,
+    Pattern,
+    best_elimination,
+    pattern_graph,
+)
 from . import costs
 from .delays import best_delay
 

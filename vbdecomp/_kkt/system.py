@@ -14,8 +14,8 @@ from .._cones.barriers import Barrier
 from .._cones.cone import Pace
 from .._form.conic import ConicForm
 from .._form.entries import Entries
-from .._kernels.precision import DOUBLE, Numbers, Precision
-from .._kernels.residuals import Maxima, Sums
+from .._kernels.runtime.precision import DOUBLE, Numbers, Precision
+from .._kernels.sparse.residuals import Maxima, Sums
 from .backends import first_block, scenario_block
 from .block import (
     CROSSINGS,

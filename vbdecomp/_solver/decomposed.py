@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._form.finder import Search, Split
-from .._form.starts import point_of
 from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Result, Timings
+from .._reductions.finder import Search, Split
 from .monitor import Progress
+from .starts import point_of
 from .workspace import Workspace
 
 NONE_FOUND = "Found no scenarios worth solving apart, so the problem is solved as one stage."

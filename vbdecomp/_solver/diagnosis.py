@@ -13,15 +13,15 @@ import numpy as np
 from .._base import tuning
 from .._base.arrays import Array
 from .._cones.barriers import LogarithmicBarrier
-from .._form.proofs import auxiliary, findings
-from .._form.proofs.check import violations
-from .._form.proofs.cleaning import Farkas, cleaned_farkas, cleaned_ray
-from .._form.proofs.constraint_map import ConstraintMap
-from .._form.proofs.evidence import farkas_evidence, ray_evidence
-from .._form.proofs.units import Units, natural_units
 from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Status
+from .._proofs import auxiliary, findings
+from .._proofs.check import violations
+from .._proofs.cleaning import Farkas, cleaned_farkas, cleaned_ray
+from .._proofs.constraint_map import ConstraintMap
+from .._proofs.evidence import farkas_evidence, ray_evidence
+from .._proofs.units import Units, natural_units
 from .adaptive import AdaptiveStep
 from .algorithm import Measures, Path
 from .monitor import Inspection, Monitor, Progress

@@ -7,8 +7,6 @@ import numpy as np
 from .._base import tuning
 from .._base.errors import InputError
 from .._base.seam import Seam
-from .._form.finder import Search
-from .._form.starts import point_of
 from .._model.point import (
     Point,
     expectation_duals,
@@ -19,6 +17,7 @@ from .._model.point import (
 )
 from .._model.problem import Problem
 from .._model.result import Residuals, Result, Status, Timings
+from .._reductions.finder import Search
 from .algorithm import Measures
 from .attempts import best_outcome
 from .decomposed import solved_by_scenarios
@@ -27,6 +26,7 @@ from .footprint import require_room
 from .log import compile_notice
 from .monitor import UNMEASURED, Monitor, Progress
 from .settings import Settings
+from .starts import point_of
 from .workspace import Workspace
 
 # Residuals are themselves rounded, so a smaller tolerance cannot be confirmed.

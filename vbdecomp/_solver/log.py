@@ -7,7 +7,7 @@ from typing import Any
 
 from numba.core import event
 
-from .._kernels.compiler import caches_machine_code
+from .._kernels.runtime.compiler import caches_machine_code
 from .._model.result import Iteration
 
 HEADER = (

@@ -9,7 +9,7 @@ from typing import Any
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._cones.barriers import Barrier
-from .._kernels import compiler
+from .._kernels.runtime import compiler
 from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Iteration

@@ -10,16 +10,16 @@ from .._base.mpi.cores import rank_threads
 from .._base.mpi.teamwork import together
 from .._base.seam import Seam
 from .._cones.barriers import BARRIERS, Barrier
-from .._form.finder import Search, chosen_search
-from .._form.starts import has_usable_point, misfit, require_fit
 from .._model.problem import Problem, require_problem
 from .._model.result import Iteration, Result
+from .._reductions.finder import Search, chosen_search
 from .adaptive import AdaptiveStep
 from .agreement import part_of_whole, require_same_settings, require_same_start
 from .driver import run
 from .footprint import require_room
 from .paper.rules import LongStep, ShortStep
 from .settings import Settings, StepRule, chosen
+from .starts import has_usable_point, misfit, require_fit
 from .workspace import Workspace
 
 RULES: dict[str, type[StepRule]] = {"adaptive": AdaptiveStep, "long": LongStep, "short": ShortStep}

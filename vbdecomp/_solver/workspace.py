@@ -10,11 +10,11 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._form.conic import ConicForm
-from .._form.finder import Plan
 from .._form.problem import ConicProblem
 from .._kkt.system import NewtonSystem
 from .._model.problem import Problem
 from .._model.result import Result, Structure
+from .._reductions.finder import Plan
 
 
 class Workspace:

@@ -247,7 +247,7 @@ def test_ranks_that_compile_at_once_leave_a_cache_that_works(tmp_path):
     script = tmp_path / "kernel.py"
     script.write_text(
         "from mpi4py import MPI\n"
-        "from vbdecomp._kernels.compiler import compiled\n"
+        "from vbdecomp._kernels.runtime.compiler import compiled\n"
         "square = compiled(lambda x: x * x)\n"
         "MPI.COMM_WORLD.Barrier()\n"
         "print(f'{square(3.0)}:{len(square.stats.cache_hits)} ', end='')\n"

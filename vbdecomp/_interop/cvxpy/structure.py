@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.arrays import Indices, Mask
-from ..._form.finder import Program, Search, Split
-from ..._form.finder.parts import Parts, connected_parts, coupling_cones, with_hubs
-from ..._form.finder.program import ROW, SECOND_ORDER
-from ..._form.finder.search import Cut
-from ..._form.finder.ties import Ties
 from ..._model.problem import Problem
 from ..._model.stage import counted
+from ..._reductions.finder import Program, Search, Split
+from ..._reductions.finder.parts import Parts, connected_parts, coupling_cones, with_hubs
+from ..._reductions.finder.program import ROW, SECOND_ORDER
+from ..._reductions.finder.search import Cut
+from ..._reductions.finder.ties import Ties
 from .columns import Columns
 
 # Without `first_stage`, a second-order cone is blamed if it alone joins this many parts.

@@ -11,14 +11,14 @@ from ..._base.arrays import Array
 from ..._cones.cone import Target, Variables
 from ..._form.conic import ByScenario, ConicForm
 from ..._form.entries import Entries
-from ..._kernels import vectors
-from ..._kernels.factorisation import Factorisation
-from ..._kernels.precision import Numbers
-from ..._kernels.residuals import Maxima, positions
-from ..._kernels.sweep import Step, Sweep
-from ..._kernels.symbolic import Analysis
-from ..._kernels.targets import PREDICT, REFINE
-from ..._kernels.tiles import Buffer, Tiling
+from ..._kernels.cones.targets import PREDICT, REFINE
+from ..._kernels.runtime import vectors
+from ..._kernels.runtime.precision import Numbers
+from ..._kernels.runtime.sweep import Step, Sweep
+from ..._kernels.runtime.tiles import Buffer, Tiling
+from ..._kernels.sparse.factorisation import Factorisation
+from ..._kernels.sparse.residuals import Maxima, positions
+from ..._kernels.sparse.symbolic import Analysis
 from ..block import (
     CROSSINGS,
     DUAL,

@@ -4,11 +4,12 @@ import numpy as np
 
 from ..._form.conic import ConicForm
 from ..._form.entries import Entries, LaneEntries, coefficients_in
-from ..._kernels import quadratic, vectors
-from ..._kernels.factorisation import Factorisation
-from ..._kernels.residuals import SUM
-from ..._kernels.sweep import Step
-from ..._kernels.tiles import Buffer, Tiling
+from ..._kernels.runtime import vectors
+from ..._kernels.runtime.sweep import Step
+from ..._kernels.runtime.tiles import Buffer, Tiling
+from ..._kernels.sparse import quadratic
+from ..._kernels.sparse.factorisation import Factorisation
+from ..._kernels.sparse.residuals import SUM
 
 
 class LinearCost:

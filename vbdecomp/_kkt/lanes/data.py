@@ -5,9 +5,10 @@ import numpy as np
 from ..._cones.cone import Variables
 from ..._form.conic import ConicForm
 from ..._form.entries import LaneEntries, coefficients_in
-from ..._kernels import residuals, vectors
-from ..._kernels.sweep import Step
-from ..._kernels.tiles import Buffer, Tiling
+from ..._kernels.runtime import vectors
+from ..._kernels.runtime.sweep import Step
+from ..._kernels.runtime.tiles import Buffer, Tiling
+from ..._kernels.sparse import residuals
 from .cost import cost_in_lanes
 
 MINUS_ONE = -np.ones(1)

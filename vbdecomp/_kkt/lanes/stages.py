@@ -5,11 +5,11 @@ import numpy as np
 from ..._base import tuning
 from ..._base.arrays import Array
 from ..._form.conic import ConicForm
-from ..._kernels import vectors
-from ..._kernels.outer_product import OuterProductFactorisation
-from ..._kernels.precision import Numbers
-from ..._kernels.sweep import Step, Sweep
-from ..._kernels.tiles import Buffer
+from ..._kernels.runtime import vectors
+from ..._kernels.runtime.precision import Numbers
+from ..._kernels.runtime.sweep import Step, Sweep
+from ..._kernels.runtime.tiles import Buffer
+from ..._kernels.sparse.outer_product import OuterProductFactorisation
 from ..block import Arithmetic, FirstStageBlock, Layout, Move, Report
 from ..structure import Structure
 from .block import ONE, PREDICTOR, LaneBlock
@@ -113,7 +113,7 @@ class LaneScenarios(LaneBlock):
 
 
 class OuterProductScenarios(LaneScenarios):
-    """The Schur complement is summed as a full square; see `_kernels.outer_product`."""
+    """The Schur complement is summed as a full square; see `_kernels.sparse.outer_product`."""
 
     _main_factorisation = OuterProductFactorisation
     _system: OuterProductFactorisation

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ..._base.seam import Seam
-from ..._kernels.precision import DOUBLE, EXTENDED, Precision
+from ..._kernels.runtime.precision import DOUBLE, EXTENDED, Precision
 from ..._model.point import Point
 from ..._model.problem import Problem
 from ..algorithm import Path

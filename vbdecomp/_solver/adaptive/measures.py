@@ -1,4 +1,4 @@
-"""Judge a point from the totals of `_kernels.residuals`."""
+"""Judge a point from the totals of `_kernels.sparse.residuals`."""
 
 import math
 from typing import NamedTuple
@@ -8,10 +8,10 @@ import numpy as np
 from ..._base import tuning
 from ..._base.arrays import Array
 from ..._form.problem import ConicProblem
-from ..._form.proofs.tolerances import CANCELLATION
-from ..._kernels.precision import DOUBLE
-from ..._kernels.residuals import Maxima, Sums
+from ..._kernels.runtime.precision import DOUBLE
+from ..._kernels.sparse.residuals import Maxima, Sums
 from ..._model.result import Residuals, Status
+from ..._proofs.tolerances import CANCELLATION
 from ..algorithm import Measures
 
 

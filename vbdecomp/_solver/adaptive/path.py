@@ -13,8 +13,8 @@ from ..._base.arrays import Array
 from ..._base.seam import Seam
 from ..._form.conic import ConicForm
 from ..._form.problem import ConicProblem
-from ..._kernels.precision import Precision
-from ..._kernels.targets import CORRECT, RECENTRE, REFINE
+from ..._kernels.cones.targets import CORRECT, RECENTRE, REFINE
+from ..._kernels.runtime.precision import Precision
 from ..._kkt.block import Move, Solve, Traces
 from ..._kkt.system import Direction, NewtonSystem
 from ..._model.point import Point

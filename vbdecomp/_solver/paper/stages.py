@@ -10,8 +10,8 @@ from ..._base.arrays import Array, Indices
 from ..._cones.barriers import Barrier
 from ..._cones.derivatives import ExactOracle, balanced, ranks
 from ..._cones.inequalities import Inequalities
-from ..._kernels import exact_quadratic, frames
-from ..._kernels.sweep import Step, Sweep
+from ..._kernels.paper import exact_quadratic, frames
+from ..._kernels.runtime.sweep import Step, Sweep
 from ..._model.symmetric import packed_size, unpack
 from . import tuning
 from .quadratic import QuadraticCost

@@ -1,0 +1,1 @@
+"""Each cone's primal-dual linearisation, for the adaptive rule."""

@@ -1,0 +1,1 @@
+"""Passes over the pattern of a sparse matrix, for the finder and for presolve."""

@@ -1,0 +1,1 @@
+"""Each cone's exact barrier derivatives, for the paper's rules."""

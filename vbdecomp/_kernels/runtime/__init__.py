@@ -1,0 +1,1 @@
+"""What every kernel stands on: lanes, tiles, sweeps, dense helpers and the compiler's cache."""

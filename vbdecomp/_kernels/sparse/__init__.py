@@ -1,0 +1,1 @@
+"""Sparse linear algebra: orderings, factorisations, products and residuals."""

@@ -1,0 +1,33 @@
+"""What the solver and `check` both mean by a small error."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.seam import Seam
+
+# Where the terms of the objective cancel, the gap is judged against this share of them.
+CANCELLATION = 1e-5
+# Larger sides and costs may be mostly an offset, as time stamps are, and so excuse no more.
+LARGEST_DATA_SIZE = 1e3
+
+
+class DataSizes(NamedTuple):
+    """A typical side and a typical cost, in the user's units.
+
+    A residual can be tiny beside its own terms and still matter, if those cancel, as they do in
+    nearly parallel rows or columns. So it must also be small beside these, or be mere rounding.
+    """
+
+    side: float
+    cost: float
+
+
+def typical_size(magnitudes: Iterable[Array], seam: Seam) -> float:
+    """The geometric mean of those that are neither zero nor infinite, within the limit."""
+    sizes = np.concatenate([np.zeros(0), *magnitudes])
+    logs = np.log(sizes[(sizes > 0) & (sizes < np.inf)])
+    total, count = seam.sum(np.array([logs.sum(), len(logs)]))
+    return min(float(np.exp(total / count)), LARGEST_DATA_SIZE) if count else LARGEST_DATA_SIZE

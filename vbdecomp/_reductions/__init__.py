@@ -1,0 +1,1 @@
+"""Turn a problem into an easier one, and carry the answer back."""
