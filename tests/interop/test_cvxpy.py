@@ -62,12 +62,12 @@ def test_quadratic_terms_across_the_stages(sense):
 
 
 def test_cones_and_squares_reach_the_solver_as_they_are(monkeypatch):
-    solved, original = [], driver._solved
-    monkeypatch.setattr(driver, "_solved", lambda *at: solved.append(at[0]) or original(*at))
+    solved, original = [], driver.best_outcome
+    monkeypatch.setattr(driver, "best_outcome", lambda *at: solved.append(at[0]) or original(*at))
     x, cost, constraints = conic_pieces(0)
     check(optimise("min", cost, constraints), [x], 7)
     rows, cones = solved[-1].second.constraints
-    assert (type(rows), cones.sizes) == (vb.Linear, (3, 6))
+    assert (type(rows), cones._shape.lengths) == (vb.Linear, (3, 6))
     assert solved[-1].second.quadratic.toarray().max() == pytest.approx(2)
 
     X, cost, constraints = semidefinite_pieces(0, order=3)

@@ -11,7 +11,7 @@ from vbdecomp._kernels.runtime.tiles import Tiling
 from vbdecomp._kernels.sparse import ldl
 from vbdecomp._kernels.sparse.exact_fill import exact_fill_order
 from vbdecomp._kernels.sparse.factorisation import Factorisation
-from vbdecomp._kernels.sparse.ordering import DEFERRED, READY, WAITING
+from vbdecomp._kernels.sparse.ordering import DEFERRED, READY, ZERO_DIAGONAL
 from vbdecomp._kernels.sparse.symbolic import Analysis, Pattern, best_elimination, pattern_graph
 
 
@@ -106,7 +106,7 @@ def test_each_pivot_of_the_exact_order_has_the_least_fill(seed):
     size = 63 + 22 * seed
     edges = np.triu(rng.random((size, size)) < 4 / size, 1)
     edges |= edges.T
-    role = rng.choice([READY, WAITING, DEFERRED], size, p=[0.6, 0.3, 0.1])
+    role = rng.choice([READY, ZERO_DIAGONAL, DEFERRED], size, p=[0.6, 0.3, 0.1])
     graph = sp.csr_array(edges)
     lists = graph.indptr.astype(np.intp), graph.indices.astype(np.intp)
     order = exact_fill_order(*lists, role.copy())
@@ -115,7 +115,7 @@ def test_each_pivot_of_the_exact_order_has_the_least_fill(seed):
     def score(node):
         around = np.flatnonzero(edges[node])
         missing = np.triu(~edges[np.ix_(around, around)], 1).sum()
-        return role[node] == WAITING, missing + len(around)
+        return role[node] == ZERO_DIAGONAL, missing + len(around)
 
     for done, pivot in enumerate(order):
         assert score(pivot) == min(map(score, order[done:]))

@@ -10,7 +10,6 @@ import scipy.sparse as sp
 from threadpoolctl import ThreadpoolController
 
 import vbdecomp as vb
-from tests.project.released.models import MODELS
 from tests.project.released.record import DATA
 
 
@@ -34,6 +33,8 @@ def test_cones_that_couple_the_same_variables_twice():
     assert result.objective == pytest.approx(4, rel=1e-6)  # the trace of 2 I
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name", [str(path.relative_to(DATA)) for path in sorted(DATA.rglob("*.pickle"))]
+)
 def test_numpy_reads_the_released_pickles(name):
-    assert vb.check(*pickle.loads((DATA / f"{name}.pickle").read_bytes()))
+    assert vb.check(*pickle.loads((DATA / name).read_bytes()))

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 import vbdecomp as vb
 from tests.support import problems
 from tests.support.assertions import assert_agrees_with_clarabel
-from tests.support.internals import path_of
+from tests.support.internals import lifted, path_of
 from vbdecomp._base import tuning
 from vbdecomp._kernels.runtime import compiler, lanes, sweep
 from vbdecomp._kernels.sparse import ldl
@@ -26,8 +26,9 @@ def test_scenarios_link_through_activities(seed):
     budget = vb.Linear(np.ones((1, 60)), upper=10)
     first = vb.Stage(rng.uniform(1, 2, 60), [budget], lower=0)
     problem = vb.Problem(first, vb.Stage([2, 3, 4], [wide, partly_random], lower=0))
-    assert len(path_of(problem)._conic.forms[1].links) == 3 + 1 + 2
+    assert len(path_of(lifted(problem))._conic.forms[1].links) == 3 + 1 + 2
     assert_agrees_with_clarabel(problem)
+    assert vb.solve(problem, start=vb.solve(problem)).iterations <= 3
 
 
 def test_blas_takes_a_dense_first_stage_with_equations(monkeypatch):

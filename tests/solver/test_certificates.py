@@ -22,9 +22,11 @@ from tests.support.unsolvable import (
     one_unbounded_recourse,
 )
 from vbdecomp import LMI, Linear, Problem, Stage
+from vbdecomp._kernels.runtime.precision import DOUBLE
 from vbdecomp._model.transforms import elastic
 from vbdecomp._solver.adaptive import AdaptiveStep
 from vbdecomp._solver.diagnosis import Diagnosis
+from vbdecomp._solver.settings import Setup
 
 
 @pytest.mark.parametrize("step", ["adaptive", StallingStep()], ids=["iterates", "auxiliary"])
@@ -171,9 +173,12 @@ def test_a_proof_that_stays_spread_is_sought_in_its_heaviest_scenarios(monkeypat
 @pytest.mark.parametrize("phase", ["extended", "retry"])
 def test_a_stalled_solve_is_tried_again(phase):
     class StallingOnce(StallingStep):
-        def _fallback(self):
-            rule = AdaptiveStep()._fallback()
-            return rule if phase == "extended" else rule._fallback()
+        def _accepts(self, setup):
+            return phase == "extended" or setup.precision is DOUBLE
+
+        def _path(self, problem, settings, seam, setup):
+            rule = StallingStep() if setup == Setup() else AdaptiveStep()
+            return rule._path(problem, settings, seam, setup)
 
     drawn = draw(100)
     result = vb.solve(drawn.problem, step=StallingOnce())

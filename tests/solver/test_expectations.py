@@ -15,10 +15,9 @@ from tests.support.assertions import assert_agrees_with_clarabel
 from tests.support.coupled import STATUSES, cvar_portfolio, tied, with_cost_in_a_row
 from tests.support.draws import CURVED, draw, outcome
 from tests.support.extensive import clarabel_solution, clarabel_solve, extensive_form, sign_of
-from tests.support.internals import path_of
+from tests.support.internals import ExtendedStep, lifted, path_of
 from tests.support.thread_ranks import on_threads, solved_in_parts
 from vbdecomp._base import tuning
-from vbdecomp._kernels.runtime.precision import EXTENDED
 from vbdecomp._solver.adaptive import AdaptiveStep
 from vbdecomp._solver.agreement import part_of_whole
 
@@ -123,7 +122,7 @@ def test_ranks_must_have_the_same_rows():
 @pytest.mark.parametrize("seed", [0, 1])
 def test_extended_precision(seed):
     problem = tied(seed)
-    result = vb.solve(problem, step=AdaptiveStep(precision=EXTENDED))
+    result = vb.solve(problem, step=ExtendedStep())
     assert {step.phase for step in result.history} == {"main"}
     assert vb.check(problem, result)
 
@@ -151,7 +150,7 @@ def test_activities():
     demand = vb.Linear(np.eye(2), technology=rng.random((2, 40)), lower=rng.uniform(1, 9, (12, 2)))
     stages = vb.Stage(np.ones(40), lower=0), vb.Stage([0.3, 0.4], [demand], lower=0)
     problem = vb.Problem(*stages, expectations=vb.Linear([[1, 1]], upper=2))
-    assert path_of(problem)._conic.has_activities
+    assert lifted(problem).first.size == 40 + 2
     assert_agrees_with_clarabel(problem)
     assert vb.solve(problem).expectation_duals[0] == pytest.approx(
         clarabel_duals(problem), rel=1e-4

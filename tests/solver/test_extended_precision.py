@@ -9,14 +9,14 @@ import vbdecomp as vb
 from tests.support import problems
 from tests.support.draws import CURVED, draw, outcome
 from tests.support.fits import WITHIN_REACH, band
+from tests.support.internals import ExtendedStep
 from vbdecomp._kernels.runtime.lanes import WIDTH, Lanes, Totals, add_lanes_to, sqrt
 from vbdecomp._kernels.runtime.precision import EXTENDED
 from vbdecomp._kernels.runtime.sweep import Sweep, kernel
 from vbdecomp._kernels.runtime.tiles import Tiling
 from vbdecomp._kkt.system import NewtonSystem
-from vbdecomp._solver.adaptive import AdaptiveStep
 
-EXTENDED_STEP = AdaptiveStep()._fallback()
+EXTENDED_STEP = ExtendedStep()
 
 
 @kernel

@@ -92,8 +92,7 @@ def test_an_error_in_the_callback_reaches_the_caller():
 @pytest.mark.parametrize(("error", "status"), [(1, "numerical_error"), (1e-5, "inaccurate")])
 def test_breakdown_returns_the_best_point(error, status):
     class Fragile(AdaptiveStep):
-        def _fallback(self):
-            return None
+        _accepts = vb.StepRule._accepts
 
         def _path(self, *arguments):
             path = super()._path(*arguments)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests.support.hard_models import BUY, CORNER, CROSS, DEMAND, INF, LAST, shortage
-from vbdecomp import LMI, Linear, Problem, Stage
+from vbdecomp import LMI, Linear, Problem, Stage, StepRule
 from vbdecomp._solver.adaptive import AdaptiveStep
 from vbdecomp._solver.algorithm import Breakdown
 
@@ -11,8 +11,7 @@ from vbdecomp._solver.algorithm import Breakdown
 class StallingStep(AdaptiveStep):
     """Breaks down before its first step, so that only auxiliary problems can tell the status."""
 
-    def _fallback(self):
-        return None
+    _accepts = StepRule._accepts
 
     def _path(self, *arguments):
         def gamma(step):

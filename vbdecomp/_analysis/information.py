@@ -11,7 +11,8 @@ from .._base.arrays import Array, Indices
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._base.tuning import LEAST_SCENARIO_WEIGHT
-from .._model.point import StagePoint
+from .._model.groups import Group
+from .._model.point import StagePoint, duals_of
 from .._model.problem import Problem, refuse_expectations, require_problem
 from .._model.result import Duals, Result, Status
 from .._model.transforms import averaged, joined, merged, scaled
@@ -119,24 +120,23 @@ def _without_optimum(status: Status, sign: float) -> float:
 
 
 def _foreseen(
-    problem: Problem, result: Result, own: StagePoint, where: Indices, chosen: Indices
+    problem: Problem, result: Result, own: StagePoint, group: Group, chosen: Indices
 ) -> Result:
     """A start for the `chosen` of a group's scenarios, each with a copy of the first stage."""
-    at, count, first = np.searchsorted(where, chosen), len(chosen), result.first_duals
+    at, count, first = np.searchsorted(group.indices, chosen), len(chosen), result.first_duals
     share = sign_of(problem.sense) / count
     chances = np.maximum(problem.probabilities[chosen], LEAST_SCENARIO_WEIGHT / problem.scenarios)
     copied = [
         share * np.repeat(dual[None], count, 0) for dual in (first.bounds, *first.constraints)
     ]
-    given = [
-        (share / chances * dual[at].T).T for dual in (own.duals.bounds, *own.duals.constraints)
-    ]
+    bounds, rows = ((share / chances)[:, None] * table[at] for table in (own.bounds, own.rows))
+    given = duals_of(group.stage.constraints, rows)
     return replace(
         result,
         first_stage=np.zeros(0),
         first_duals=Duals(np.zeros(0), ()),
         second_stage=joined(result.first_stage, own.values[at]),
-        second_duals=Duals(joined(copied[0], given[0]), (*copied[1:], *given[1:])),
+        second_duals=Duals(joined(copied[0], bounds), (*copied[1:], *given)),
         scenario_costs=np.zeros(count),
     )
 
@@ -145,10 +145,10 @@ def _wait_and_see(problem: Problem, result: Result, solver: Series, notes: _Note
     # The first stage's cost counts once, even where the probabilities do not sum to exactly 1.
     sign, total = sign_of(problem.sense), float(problem.probabilities.sum())
     batches = []
-    for (stage, where), own in zip(problem._groups, point_of(problem, result).groups, strict=True):
+    for (stage, where), own in zip(problem._groups, point_of(problem, result)[1:], strict=True):
         whole, start = (
             merged(problem.first, scaled(stage, total)),
-            partial(_foreseen, problem, result, own, where),
+            partial(_foreseen, problem, result, own, Group(stage, where)),
         )
         batches.append(Batch(NO_STAGE, np.zeros(0), whole, sign, where, start))
     optima = Optima(batches, solver, "Wait and see")

@@ -32,7 +32,7 @@ class Series:
         for name in options:
             if name not in OPTIONS:
                 raise InputError(f"{name}: expected one of the options {', '.join(OPTIONS)}")
-        self._options, self._workspace = dict(options), Workspace(keeps_units=False)
+        self._options, self._workspace = dict(options), Workspace(keeps_scales=False)
         if seam is not None and seam.size > 1:
             self._options["threads"] = rank_threads(options.get("threads"), seam)
             self._options["verbose"] = options.get("verbose") and seam.rank == 0
@@ -45,9 +45,9 @@ class Series:
     ) -> Result:
         """A `start` that does not fit is ignored. With `once`, the set-up is not kept."""
         workspace = Workspace(keeps_system=False) if once else self._workspace
-        workspace.latest = start
+        workspace.start_from(start)
         result = solve_in(workspace, problem, decompose=False, **self._options)
-        workspace.latest = None
+        workspace.start_from(None)
         if result.status == Status.interrupted:
             # Ctrl-C is meant for the whole analysis, not for one of its solves.
             raise KeyboardInterrupt

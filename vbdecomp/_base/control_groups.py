@@ -14,7 +14,10 @@ class ControlGroup(NamedTuple):
 
 
 class CpuQuota(NamedTuple):
-    """`group` tells one group on a machine from another, also across containers."""
+    """The processor time that one control group may use.
+
+    `group` tells one group on a machine from another, also across containers.
+    """
 
     group: tuple[int, int]
     cores: Fraction

@@ -1,6 +1,6 @@
 """Every figure of the default rule that was chosen by measurement, with its reason.
 
-What a cone asks of the steps is its `pace`. The paper's rules have their own few, and the
+What a cone asks of the steps is its `parameters`. The paper's rules have their own few, and the
 tolerances of proofs, which `check` shares, are in `_form/proofs`.
 """
 
@@ -12,8 +12,6 @@ STAND_IN = 1e9
 FAR_APART = 1e4
 # A variable's cost is faint where it is this many times less than in another scenario.
 FAINT_COST = 1e7
-# Activities are used from this many links, and if they leave at most this share of them.
-LEAST_LINKS, MOST_LINKS_LEFT = 32, 0.6
 # A scenario's barrier is weighted by its probability, but by no less than this share of the mean:
 # an unlikely scenario still constrains the first stage.
 LEAST_SCENARIO_WEIGHT = 1e-2
@@ -60,9 +58,10 @@ FAINT_BOUND = 1e-3
 # --- The Newton system
 
 # Added to pivots, as free variables and equations may have no other.
-VARIABLE_FLOOR, EQUATION_FLOOR, ROW_FLOOR = 1e-10, 1e-10, 1e-14
-# Smaller floors would let rows count as independent that differ only by the rounding of their data.
-EXTENDED_FLOOR_SHARE = 1e-13
+VARIABLE_REGULARISATION, EQUATION_REGULARISATION, ROW_REGULARISATION = 1e-10, 1e-10, 1e-14
+# The share of that in extended precision. With less, rows that differ only by the rounding of their
+# data would count as independent.
+EXTENDED_REGULARISATION = 1e-13
 # The cautious attempt grows each pivot by this further share of the terms that met in it.
 CAUTIOUS_PIVOT_NOISE = 1e-14
 # The least logarithmic part of a barrier's weight, as a share of the mean weight. The volumetric
@@ -89,9 +88,9 @@ LEAST_LARGE_COST = 2.5e6
 FEW_SCENARIOS = 8
 # With more multiplications than this for each entry of the factor, BLAS beats the lanes.
 DENSE_FACTOR = 150.0
-# The rows' floors fall to this share once refinement fails to mend the primal residual. From the
-# start, they would let the duals of dependent equations drift.
-LOW_FLOOR_SHARE = 1e-3
+# The rows' regularisation falls to this share once refinement fails to mend the primal residual.
+# From the start, that would let the duals of dependent equations drift.
+LOW_REGULARISATION = 1e-3
 # A multiplication in BLAS, and moving an entry to it.
 BLAS_COST, BLAS_ENTRY_COST = 0.12, 30.0
 # LMIs go to LAPACK from this order where scenarios are few, and from the second in any case.
@@ -188,8 +187,6 @@ EFFECT_SAFETY, RESIDUAL_SAFETY = 10.0, 100.0
 NARROW_ANGLE, ANGLE_SHARE = 1e-3, 1e-4
 # A point is suspect when its objective exceeds what the other side allows by this factor.
 SUSPICIOUS = 1e6
-# Where the first stage computes activities, a residual of the user's is a sum of two of ours.
-ACTIVITY_MARGIN = 4.0
 
 # --- Giving up
 

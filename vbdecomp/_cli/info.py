@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _sizes(stage: vb.Stage) -> dict[str, Any]:
     matrices = [part for item in stage.constraints for part in (item._matrix, item._technology)]
-    rows, cones = stage._census()
+    rows, cones = stage._constraint_counts()
     return {
         "variables": stage.size,
         "rows": rows,

@@ -1,1 +1,1 @@
-"""The barrier interface, and the semidefinite and diagonal cones behind it."""
+"""The barriers, and one class for each cone."""

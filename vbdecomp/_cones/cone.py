@@ -35,7 +35,7 @@ class Target(NamedTuple):
     residual: Buffer
 
 
-class Pace(NamedTuple):
+class StepParameters(NamedTuple):
     """How boldly a cone can be stepped through. A problem takes the least of each over its cones.
 
     A step goes `short_fraction` of the way to the boundary when it is short, and `full_fraction`
@@ -87,9 +87,9 @@ class Cone(ABC):
     first of them belong to its first `kept_rows` rows, whose entries of A the matrix then has.
     """
 
-    pace = Pace()
+    parameters = StepParameters()
     # Added to the pivots of the variables that this cone alone constrains.
-    pivot_floor = 1e-10
+    regularisation = 1e-10
 
     kept_rows, node_signs = 0, np.zeros(0)
     # Variables that it eliminates itself, so that the Newton matrix has none of their entries.

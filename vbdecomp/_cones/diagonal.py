@@ -22,7 +22,7 @@ from .semidefinite import SemidefiniteCone
 class DiagonalCone(SemidefiniteCone):
     """First the rows, then the bounds. Bound i is entry `_entries[i]` of A, on `_variables[i]`."""
 
-    pace, pivot_floor = Cone.pace, Cone.pivot_floor
+    parameters, regularisation = Cone.parameters, Cone.regularisation
     clips = True
     _exact = exact_diagonal
 

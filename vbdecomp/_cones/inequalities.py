@@ -25,7 +25,10 @@ def stacked(upper: Array, lower: Array) -> Array:
 
 
 class Affine(NamedTuple):
-    """``x @ own + y @ linked + constant``. Each is (K or 1, its variables or 1, outputs)."""
+    """An affine function of a scenario's variables x and the first stage y.
+
+    ``x @ own + y @ linked + constant``. Each is (K or 1, its variables or 1, outputs).
+    """
 
     own: Array
     linked: Array

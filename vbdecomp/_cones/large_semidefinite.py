@@ -18,7 +18,10 @@ from .semidefinite import SemidefiniteCone
 
 
 class LargeSemidefiniteCone(SemidefiniteCone):
-    """`assemble` leaves S^-1 and Z for the other oracles. The weights must be a multiple of I."""
+    """An LMI that is large enough for BLAS and LAPACK.
+
+    `assemble` leaves S^-1 and Z for the other oracles. The weights must be a multiple of I.
+    """
 
     is_large = True
 

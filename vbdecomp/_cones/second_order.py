@@ -11,13 +11,18 @@ from .._kernels.paper import exact_second_order
 from .._kernels.runtime.sweep import Step
 from .._kernels.runtime.tiles import Buffer
 from .._kernels.sparse.factorisation import Factorisation
-from .cone import Cone, Frame, Pace, Target, Variables
+from .cone import Cone, Frame, StepParameters, Target, Variables
 
 
 class SecondOrderCone(Cone):
-    """`_kernels.cones.second_order` describes the nodes."""
+    """A stage's second-order cones, with Nesterov-Todd scaling.
 
-    pace = Pace(short_fraction=0.8, full_fraction=0.99, centring_power=3, pivot_noise=1e-16)
+    `_kernels.cones.second_order` describes the nodes.
+    """
+
+    parameters = StepParameters(
+        short_fraction=0.8, full_fraction=0.99, centring_power=3, pivot_noise=1e-16
+    )
 
     def _analyse(self, form: ConicForm, entries: Indices) -> None:
         cone, lengths = self.shape.cone_indices(), self.shape.orders

@@ -14,14 +14,19 @@ from .._kernels.runtime.tiles import Buffer
 from .._kernels.sparse.factorisation import Factorisation
 from .._model.symmetric import unpack
 from .coefficients import Coefficients
-from .cone import Cone, Frame, Pace, Target, Variables
+from .cone import Cone, Frame, StepParameters, Target, Variables
 
 
 class SemidefiniteCone(Cone):
-    """`sign` multiplies all that the cone adds to the Newton system."""
+    """A stage's LMIs of one order, in the lanes.
 
-    pace = Pace(short_fraction=0.7, full_fraction=0.99, centring_power=2, pivot_noise=1e-16)
-    pivot_floor = 1e-14
+    `sign` multiplies all that the cone adds to the Newton system.
+    """
+
+    parameters = StepParameters(
+        short_fraction=0.7, full_fraction=0.99, centring_power=2, pivot_noise=1e-16
+    )
+    regularisation = 1e-14
     _exact: ModuleType = exact_semidefinite
     sign = 1
 

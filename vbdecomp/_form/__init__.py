@@ -1,1 +1,1 @@
-"""From a `Problem` to its scaled conic form and back, and the checks of proofs."""
+"""From a `Problem` to its scaled conic form, and back."""

@@ -7,7 +7,6 @@ A link is a node of the first stage. After its variables, those may be its coupl
 multipliers are then links too. These have no entries in A; a group's `Terms` join it to them.
 """
 
-import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, Self
@@ -20,7 +19,6 @@ from .._base.arrays import Array, Indices, Mask
 from .._kernels.sparse.symbolic import ranges
 from .._model.matrix import ScenarioMatrix
 from .._model.point import StagePoint
-from .._model.result import Duals
 from .._model.shapes import Diagonal, Shape, Zero
 from .._model.stage import Stage
 from .entries import Entries
@@ -89,7 +87,7 @@ NO_TERMS = Terms(NO_ROWS, NO_ROWS, Entries.of_array(np.zeros(0)))
 
 
 class Reading(NamedTuple):
-    """The matrices from x to the user's values, and from z to the duals.
+    """The matrices from x to the user's values, and from z to the multipliers.
 
     Rows that only some scenarios have go through the two of `partial`.
     """
@@ -165,7 +163,7 @@ class ConicForm:
         return [counts, self.links, self.coupled, *matrices, *self.origins[:3]]
 
     def has_rows_of(self, other: "ConicForm") -> bool:
-        """Whether the same rows have entries at the same places, so that units carry over."""
+        """Whether the same rows have entries at the same places, so that scales carry over."""
         is_alike = self.spans == other.spans and _shapes(self.stage) == _shapes(other.stage)
         return is_alike and all(map(np.array_equal, self._pattern, other._pattern))
 
@@ -204,64 +202,42 @@ class ConicForm:
         )
 
     def reading(self) -> Reading:
-        """It holds for every form that `has_rows_of` this one, in the same units."""
-        origins, own = self.origins, np.arange(self.size)
-        # Composed first, so that no second table of all scenarios is needed.
-        layout = _dual_layout(_shapes(self.stage))
-        units = self.sign * self.scales.rows / self.scales.objective * origins.sign
+        """It holds for every form that `has_rows_of` this one, with the same scales."""
+        origins, own, ranges = self.origins, np.arange(self.size), self.size + self.stage._height
+        factors = self.sign * self.scales.rows / self.scales.objective * origins.sign
         whole, count = np.delete(np.arange(self.height), origins.partial), len(origins.partial)
-        to_ranges = _moving(whole, units, origins.source[whole], (self.height, layout.shape[0]))
+        duals = _moving(whole, factors, origins.source[whole], (self.height, ranges))
         partial = None
         if count:
-            gathering = _moving(origins.partial, units, np.arange(count), (self.height, count))
-            partial = gathering, layout[origins.source[origins.partial]]
+            places, targets = np.arange(count), origins.source[origins.partial]
+            gathering = _moving(origins.partial, factors, places, (self.height, count))
+            partial = gathering, _moving(places, np.ones(count), targets, (count, ranges))
         values = _moving(own, self.scales.columns, own, (self.size, self.size))
-        return Reading(values, sp.coo_array(to_ranges @ layout), partial)
+        return Reading(values, duals, partial)
 
     def point(self, x: ByScenario, z: ByScenario, reading: Reading | None = None) -> StagePoint:
-        """x (K, size) and z (K, height) in the user's units, order and sense."""
-        reading, shapes = reading or self.reading(), _shapes(self.stage)
+        """x (K, size) and z (K, height) in the user's scaling, order and sense."""
+        reading = reading or self.reading()
         table = z @ reading.duals
         if reading.partial:
             table += ((z @ reading.partial[0]) * self.origins.present) @ reading.partial[1]
         table *= self.weights[:, None]
-        ends = np.cumsum([math.prod(shape.table_shape) for shape in shapes])
-        parts = zip(np.split(table, ends[:-1], axis=1), shapes, strict=True)
-        bounds, *duals = (part.reshape(len(part), *shape.table_shape) for part, shape in parts)
-        return StagePoint(x @ reading.values, Duals(bounds, tuple(duals)))
+        return StagePoint(x @ reading.values, table[:, : self.size], table[:, self.size :])
 
     def tables(self, point: StagePoint) -> tuple[Entries, Entries]:
-        """The inverse of `point`. A range's dual goes to both its sides, and is negative in one.
-
-        A point without an axis of scenarios serves them all, with duals for a weight of one.
-        """
-        origins, (values, duals) = self.origins, point
-        pairs = zip(_shapes(self.stage), (duals.bounds, *duals.constraints), strict=True)
-        ranges = np.concatenate([shape.multipliers(dual) for shape, dual in pairs], axis=-1)
-        if values.ndim == 2:
-            ranges = ranges / self.weights[:, None]
+        """The inverse of `point`. A range's dual goes to both its sides, and is negative in one."""
+        origins, ranges = self.origins, np.hstack([point.bounds, point.rows])
+        ranges /= self.weights[:, None]
         z = Entries.of_array(ranges)[origins.source]
         if len(origins.partial):
             present = z[origins.partial].dense(self.scenarios) * (origins.present > 0)
             z = z.replaced(origins.partial, present)
-        units = self.sign * self.scales.objective / self.scales.rows * origins.sign
-        return Entries.of_array(values) * (1 / self.scales.columns[: self.size]), z * units
+        x = Entries.of_array(point.values) * (1 / self.scales.columns[: self.size])
+        return x, z * (self.sign * self.scales.objective / self.scales.rows * origins.sign)
 
 
 def _shapes(stage: Stage) -> list[Shape]:
     return [Diagonal(stage.size), *(item._shape for item in stage.constraints)]
-
-
-def _dual_layout(shapes: list[Shape]) -> Any:
-    """The matrix from a multiplier for each range to the user's duals, flat and side by side."""
-    sources = {s: s.table(np.arange(s.size, dtype=float)).ravel() for s in set(shapes)}
-    multiples = {shape: shape.dual(np.ones(shape.size)).ravel() for shape in sources}
-    *tops, top = np.cumsum([0, *(shape.size for shape in shapes)]).tolist()
-    rows = [sources[shape] + first for shape, first in zip(shapes, tops, strict=True)]
-    factors = [multiples[shape] for shape in shapes]
-    starts = np.arange(sum(map(len, rows)) + 1)
-    columns = np.concatenate(factors), np.concatenate(rows).astype(np.intp), starts
-    return sp.csc_array(columns, (top, len(starts) - 1)).tocsr()
 
 
 def _moving(sources: Indices, factors: Array, targets: Indices, shape: tuple[int, int]) -> Any:

@@ -8,12 +8,9 @@ import numpy as np
 from .._base import tuning
 from .._base.arrays import Array
 from .._base.seam import Seam
-from .._model.point import Point, StagePoint
+from .._model.point import Point
 from .._model.problem import Problem
-from .._model.result import Duals
-from .._model.stage import Stage
 from .._proofs.tolerances import DataSizes, typical_size
-from .._reductions.activities import with_activities, with_activity_values
 from .conic import NO_ROWS, ByScenario, ConicForm, Reading, conic_form
 from .coupling import with_terms
 from .dependence import least_angles
@@ -22,10 +19,12 @@ from .scaling import choose_scales
 
 
 class ConicProblem:
-    """`forms` has the first stage, as one scenario, and then each group.
+    """A problem as the adaptive rule sees it: one scaled conic form for each stage.
+
+    `forms` has the first stage, as one scenario, and then each group.
 
     `data` and `angles`, the least of rows and of columns, say how small a residual must be.
-    With `discounts`, the units ignore outliers and sides that stand in for infinity. Those of the
+    With `discounts`, the scales ignore outliers and sides that stand in for infinity. Those of the
     problem `before` are kept if the pattern is the same and no number has moved far.
     """
 
@@ -33,15 +32,11 @@ class ConicProblem:
         self, problem: Problem, seam: Seam, discounts: bool, before: Self | None = None
     ) -> None:
         self.problem = problem
-        whole, coupling = problem._whole_first, problem._coupling
-        first, seconds = with_activities(whole, [g.stage for g in problem._groups], seam)
-        self.has_activities = first is not whole
+        first, coupling, sign = problem._whole_first, problem._coupling, problem._sign
         chances = [np.ones(1), *(problem.probabilities[g.indices] for g in problem._groups)]
-        sign = 1.0 if problem.sense == "min" else -1.0
         count, total = seam.sum(np.array([problem.scenarios, problem.probabilities.sum()]))
         floor = tuning.LEAST_SCENARIO_WEIGHT * (total or 1.0) / max(count, 1)
         weights = [np.maximum(p, floor) if (p < floor).any() else p for p in chances]
-        stages = zip(seconds, chances[1:], strict=True)
         own = before._first if before else None
         if own is None or own.stage is not first or own.sign != sign:
             own = conic_form(
@@ -51,7 +46,7 @@ class ConicProblem:
         self._first: ConicForm | None = own if before else None
         forms = [
             own,
-            *(conic_form(stage, len(chance), sign, discounts) for stage, chance in stages),
+            *(conic_form(stage, len(at), sign, discounts) for stage, at in problem._groups),
         ]
         forms = with_terms(forms, problem, weights)
         sizes = [[numbers.summary()[2] for numbers in form.numbers] for form in forms]
@@ -76,7 +71,7 @@ class ConicProblem:
         self.angles, self.priced_angle = least[:2], float(least[2])
 
     def _suits(self, forms: list[ConicForm], sizes: Array, seam: Seam) -> bool:
-        """Whether the units, which were chosen for numbers of `_sizes`, suit every process's."""
+        """Whether the scales, which were chosen for numbers of `_sizes`, suit every process's."""
         suits = len(forms) == len(self.forms) and all(map(ConicForm.has_rows_of, forms, self.forms))
         if suits:
             ends = np.minimum(sizes, self._sizes), np.maximum(sizes, self._sizes)
@@ -97,32 +92,10 @@ class ConicProblem:
 
     def tables(self, point: Point) -> Iterator[tuple[Entries, Entries]]:
         """x and z of each form: the inverse of `point`."""
-        first, *groups = self.forms
-        own = point.first
-        if self.has_activities:
-            own = with_activity_values(first.stage, self._stages_at(point), own)
-        yield first.tables(own)
-        yield from map(ConicForm.tables, groups, point.groups)
-
-    def _stages_at(self, point: Point) -> Iterator[tuple[Stage, Duals]]:
-        """Each group with the duals of its scenarios, or of all of them together."""
-        for form, (values, duals) in zip(self.forms[1:], point.groups, strict=True):
-            if values.ndim == 1:
-                chance = form.probabilities.sum()
-                duals = Duals(duals.bounds, tuple(chance * part for part in duals.constraints))
-            yield form.stage, duals
+        return map(ConicForm.tables, self.forms, point)
 
     def point(self, tables: Sequence[tuple[ByScenario, ByScenario]]) -> Point:
         """From x and z of each form."""
         self._readings = self._readings or [form.reading() for form in self.forms]
         parts = zip(self.forms, tables, self._readings, strict=True)
-        first, *groups = (form.point(*at, reading) for form, at, reading in parts)
-        return Point(own_part(first, self.problem), tuple(groups))
-
-
-def own_part(point: StagePoint, problem: Problem) -> StagePoint:
-    """A first stage without its axis of scenarios, and without any activities."""
-    size = problem.first.size
-    constraints = point.duals.constraints[: len(problem._whole_first.constraints)]
-    duals = Duals(point.duals.bounds[0, :size], tuple(part[0] for part in constraints))
-    return StagePoint(point.values[0, :size], duals)
+        return tuple(form.point(*at, reading) for form, at, reading in parts)

@@ -1,4 +1,4 @@
-"""Choose units in which coefficients, sides and costs are all near one.
+"""Choose scales at which coefficients, sides and costs are all near one.
 
 The logarithms of the scales are fitted by least squares, as Curtis and Reid do, but with the sides
 and the costs in the fit and with outliers discounted. The scaled problem then hardly depends on

@@ -1,1 +1,1 @@
-"""Readers for SMPS and SDPA files."""
+"""Files: SMPS, MPS, LP and SDPA, and the solution file."""

@@ -18,5 +18,5 @@ def solve_again(owner: object, problem: Problem, **options: Any) -> Result:
         workspace = _workspaces[id(owner)] = Workspace(keeps_system=False)
         weakref.finalize(owner, _workspaces.pop, id(owner), None)
     else:
-        workspace.keeps_system = True
+        workspace.keep_system()
     return solve_in(workspace, problem, **options)

@@ -6,7 +6,7 @@ from .._base.arrays import Array
 from .._form.conic import ConicForm
 from .block import NOTHING, Report
 from .delays import for_each_scenario
-from .structure import Inflow, Structure
+from .structure import Contribution, Structure
 
 
 class Handover:
@@ -18,16 +18,16 @@ class Handover:
     def __init__(self, form: ConicForm, structure: Structure, first: int) -> None:
         nodes = structure.delayed
         self.load(form)
-        self._floors, self._entries = structure.floors[nodes], NOTHING
+        self._regularisation, self._entries = structure.regularisation[nodes], NOTHING
         self.nodes = slice(first, first + len(nodes) * form.scenarios)
         place = np.zeros(structure.analysis.size, np.intp)
         place[form.size : form.width] = form.links
         place[nodes] = first + np.arange(len(nodes))
         self._pairs = place[structure.analysis.schur_pairs[structure.is_delayed]]
-        self.inflow = Inflow(
+        self.contribution = Contribution(
             for_each_scenario(self._pairs, first, len(nodes), form.scenarios),
-            (self._weights * self._floors).ravel(),
-            np.tile(structure.waiting[nodes], form.scenarios),
+            (self._weights * self._regularisation).ravel(),
+            np.tile(structure.zero_diagonal[nodes], form.scenarios),
         )
 
     def load(self, form: ConicForm) -> None:
@@ -37,7 +37,7 @@ class Handover:
         return (self._weights * report.delayed_right_side).ravel()
 
     def entries(self, report: Report) -> Array:
-        """The values at the pairs of `inflow`."""
+        """The values at the pairs of `contribution`."""
         self._entries = report.delayed_entries
         return (self._weights * self._entries).ravel()
 
@@ -46,7 +46,7 @@ class Handover:
 
     def curvature(self, step: Array) -> float:
         """What eliminating the delayed nodes would add to du' M du."""
-        count, entries, first = len(self._floors), self._entries, self.nodes.start
+        count, entries, first = len(self._regularisation), self._entries, self.nodes.start
         node, other = self._pairs.max(axis=1) - first, self._pairs.min(axis=1)
         inner = other >= first
         pull = np.zeros((count, len(entries)))
@@ -55,7 +55,9 @@ class Handover:
         rows, columns = node[inner], other[inner] - first
         matrix[:, rows, columns] = matrix[:, columns, rows] = entries[:, inner]
         try:
-            response = np.linalg.solve(matrix + np.diag(self._floors), pull.T[..., None])[..., 0]
+            response = np.linalg.solve(matrix + np.diag(self._regularisation), pull.T[..., None])[
+                ..., 0
+            ]
         except np.linalg.LinAlgError:
             return np.inf
         return -float((self._weights * pull.T * response).sum())

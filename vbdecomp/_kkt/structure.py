@@ -29,22 +29,24 @@ from .delays import best_delay
 BYTES_PER_FACTOR_ENTRY, BYTES_PER_LARGE_FACTOR_ENTRY = 80, 24
 
 
-class Inflow(NamedTuple):
+class Contribution(NamedTuple):
     """What scenarios add to the first stage's matrix: entries at `pairs`, and the delayed nodes.
 
-    Those have these `floors` on their pivots, and are `waiting` if their diagonal is empty.
+    The other two fields have an entry for each delayed node.
     """
 
     pairs: Indices
-    floors: Array
-    waiting: Mask
+    regularisation: Array
+    zero_diagonal: Mask
 
 
-NO_INFLOW = Inflow(np.zeros((0, 2), np.intp), np.zeros(0), np.zeros(0, bool))
+NO_CONTRIBUTION = Contribution(np.zeros((0, 2), np.intp), np.zeros(0), np.zeros(0, bool))
 
 
 class Structure:
-    """Only the first stage has an `inflow`. Scenarios may have `delayed` nodes; see `delays.py`.
+    """The cones of one stage, and the pivot order and storage of its Newton matrix.
+
+    Only the first stage takes a `contribution`, and only scenarios have `delayed` nodes.
 
     Of the pairs that elimination leaves, `is_summed` marks the Schur complement over the links, at
     the first stage's `schur_pairs`, and `is_delayed` those that each scenario hands over.
@@ -57,17 +59,17 @@ class Structure:
         barrier: Barrier,
         precision: Precision,
         may_delay: bool = False,
-        inflow: Inflow | None = None,
+        contribution: Contribution | None = None,
         share: float = 1.0,
     ) -> None:
         # BLAS has only doubles.
-        self.inflow, has_blas = inflow or NO_INFLOW, precision is DOUBLE
-        linked = np.concatenate([self.inflow.pairs.ravel(), form.terms.columns])
+        self.contribution, has_blas = contribution or NO_CONTRIBUTION, precision is DOUBLE
+        linked = np.concatenate([self.contribution.pairs.ravel(), form.terms.columns])
         self.cones = fastest_cones(form, linked[linked < form.size], has_blas)
         self.identity = np.concatenate([np.zeros(0), *(c.shape.identity() for c in self.cones)])
         self._signs = np.concatenate([np.ones(form.width), *(c.node_signs for c in self.cones)])
         self._choose_mixture(barrier, form.size - form.equations, share)
-        pattern = self._pattern(form, self.inflow)
+        pattern = self._pattern(form, self.contribution)
         graph = pattern_graph(pattern)
         whole, pivots = best_elimination(pattern, graph), int((~pattern.trailing).sum())
         self.is_large = any(cone.is_large for cone in self.cones) or (
@@ -83,27 +85,29 @@ class Structure:
             couplings = np.concatenate([pattern.couplings, np.column_stack([outer, outer])])
             pattern = pattern._replace(couplings=couplings)
         self.analysis = plan = self._analyse(pattern, elimination, graph, form.width)
-        floors = self._floors(form, pattern.waiting)
-        floors *= 1.0 if precision is DOUBLE else tuning.EXTENDED_FLOOR_SHARE
-        self.floors = np.concatenate([floors, self.inflow.floors])
-        self._usual_floors = self.floors.copy()
-        self.waiting = _still_waiting(pattern, plan)
+        regularisation = self._regularisation(form, pattern.zero_diagonal)
+        regularisation *= 1.0 if precision is DOUBLE else tuning.EXTENDED_REGULARISATION
+        self.regularisation = np.concatenate([regularisation, self.contribution.regularisation])
+        self._usual_regularisation = self.regularisation.copy()
+        self.zero_diagonal = _still_zero(pattern, plan)
 
         left = plan.order[plan.pivots :]
         pairs, self.delayed = plan.schur_pairs, left[(left < form.size) | (left >= form.width)]
         self.is_delayed = np.isin(pairs, self.delayed).any(axis=1)
         # A link that touches only delayed nodes has nothing on its diagonal.
-        self.is_summed = ~self.is_delayed & ~self.waiting[pairs].any(axis=1)
+        self.is_summed = ~self.is_delayed & ~self.zero_diagonal[pairs].any(axis=1)
         self.schur_pairs = np.sort(form.links[pairs[self.is_summed] - form.size], axis=1)
         # Rough costs of a factorisation and of a solve, in multiplications.
         solve = 6 * plan.factor_size + 12 * form.height + 2 * len(form.rows)
         flops = plan.flops * (tuning.BLAS_COST if self.is_large else 1.0)
         self.costs = form.scenarios * np.array([flops + solve / 2, solve])
 
-    def scale_row_floors(self, share: float) -> None:
+    def scale_row_regularisation(self, share: float) -> None:
         """In place, and only where extended precision is too dear to fall back on."""
         if self.is_large:
-            self.floors[:] = self._usual_floors * np.where(self._usual_floors < 0, share, 1.0)
+            self.regularisation[:] = self._usual_regularisation * np.where(
+                self._usual_regularisation < 0, share, 1.0
+            )
 
     def _choose_mixture(self, barrier: Barrier, free: int, share: float) -> None:
         order = max(int(self.identity.sum()), 1)
@@ -113,7 +117,7 @@ class Structure:
         logarithmic = max(logarithmic, tuning.LEAST_BARRIER_WEIGHT * self.mean_weight)
         self.mixture = np.array([volumetric, logarithmic], float)
 
-    def _pattern(self, form: ConicForm, inflow: Inflow) -> Pattern:
+    def _pattern(self, form: ConicForm, contribution: Contribution) -> Pattern:
         node_of_row, own = np.full(form.height, -1), len(self._signs)
         for cone in self.cones:
             kept = np.arange(cone.kept_rows)
@@ -123,32 +127,34 @@ class Structure:
         entries = np.column_stack([form.columns[sources], node_of_row[form.rows[sources]]])
         entries = np.concatenate([entries, np.column_stack([form.terms.columns, form.terms.links])])
         sources = np.concatenate([sources, len(form.rows) + np.arange(len(form.terms.links))])
-        filled = np.concatenate([inflow.pairs, form.quadratic.lower_pairs])
-        waiting = np.concatenate([np.ones(own, bool), inflow.waiting])
+        filled = np.concatenate([contribution.pairs, form.quadratic.lower_pairs])
+        zero_diagonal = np.concatenate([np.ones(own, bool), contribution.zero_diagonal])
         diagonal = filled[filled[:, 0] == filled[:, 1], 0]
         # What scenarios add to a coupling equation's diagonal may be next to nothing.
-        waiting[diagonal[diagonal < form.width]] = False
+        zero_diagonal[diagonal[diagonal < form.width]] = False
         for cone in self.cones:
-            waiting[cone.diagonal_nodes()] = False
+            zero_diagonal[cone.diagonal_nodes()] = False
         # An equation that fixes one variable is best eliminated first: it touches nothing else.
         is_wide = np.bincount(entries[:, 1], minlength=own) > 1
         is_wide[node_of_row[form.coupled]] = True
-        waiting[form.width : own] &= is_wide[form.width :]
+        zero_diagonal[form.width : own] &= is_wide[form.width :]
         couplings = np.concatenate([filled, *(cone.couplings() for cone in self.cones)])
         couplings = couplings[couplings[:, 0] != couplings[:, 1]]
-        nodes = np.arange(len(waiting))
+        nodes = np.arange(len(zero_diagonal))
         is_link = (nodes >= form.size) & (nodes < form.width)
-        return Pattern(entries, sources, couplings, waiting, is_link)
+        return Pattern(entries, sources, couplings, zero_diagonal, is_link)
 
-    def _floors(self, form: ConicForm, waiting: Mask) -> Array:
+    def _regularisation(self, form: ConicForm, zero_diagonal: Mask) -> Array:
         """What is added to each of the form's own pivots, with its sign."""
-        floors = np.full(len(self._signs), tuning.VARIABLE_FLOOR)
+        regularisation = np.full(len(self._signs), tuning.VARIABLE_REGULARISATION)
         for cone in self.cones:
             nodes = cone.diagonal_nodes()
-            floors[nodes] = np.minimum(floors[nodes], cone.pivot_floor)
-        is_equation = waiting[form.width : len(floors)]
-        floors[form.width :] = np.where(is_equation, tuning.EQUATION_FLOOR, tuning.ROW_FLOOR)
-        return floors * self._signs
+            regularisation[nodes] = np.minimum(regularisation[nodes], cone.regularisation)
+        is_equation = zero_diagonal[form.width : len(regularisation)]
+        regularisation[form.width :] = np.where(
+            is_equation, tuning.EQUATION_REGULARISATION, tuning.ROW_REGULARISATION
+        )
+        return regularisation * self._signs
 
     def _analyse(
         self, pattern: Pattern, elimination: Elimination, graph: sp.csr_array, variables: int
@@ -165,7 +171,7 @@ class Structure:
             return None
         analysis = self.analysis
         if (
-            len(self.inflow.pairs)
+            len(self.contribution.pairs)
             or len(self.delayed)
             or (len(form.links) and costs.is_worth_analysing_again(analysis, tiles))
         ):
@@ -173,7 +179,7 @@ class Structure:
         return analysis if costs.is_cheap_to_invert(analysis) else None
 
     def _without_links(self, form: ConicForm) -> Analysis:
-        pattern = self._pattern(form, NO_INFLOW)
+        pattern = self._pattern(form, NO_CONTRIBUTION)
         kept = ~pattern.trailing[pattern.entries].any(axis=1)
         couplings = pattern.couplings[~pattern.trailing[pattern.couplings].any(axis=1)]
         entries, sources = pattern.entries[kept], pattern.sources[kept]
@@ -186,10 +192,10 @@ def node_count(form: ConicForm) -> int:
     return form.width + sum(len(cone.node_signs) for cone in cones_of(form))
 
 
-def _still_waiting(pattern: Pattern, analysis: Analysis) -> Mask:
+def _still_zero(pattern: Pattern, analysis: Analysis) -> Mask:
     """The nodes whose diagonal stays empty after the pivots of `analysis`."""
-    waiting, is_pivot = pattern.waiting.copy(), np.zeros(analysis.size, bool)
+    zero_diagonal, is_pivot = pattern.zero_diagonal.copy(), np.zeros(analysis.size, bool)
     is_pivot[analysis.order[: analysis.pivots]] = True
     for pairs in (pattern.entries, pattern.couplings):
-        waiting[pairs[is_pivot[pairs].any(axis=1)].ravel()] = False
-    return waiting
+        zero_diagonal[pairs[is_pivot[pairs].any(axis=1)].ravel()] = False
+    return zero_diagonal

@@ -11,7 +11,7 @@ from .._base import tuning
 from .._base.arrays import Array, Indices
 from .._base.seam import Seam
 from .._cones.barriers import Barrier
-from .._cones.cone import Pace
+from .._cones.cone import StepParameters
 from .._form.conic import ConicForm
 from .._form.entries import Entries
 from .._kernels.runtime.precision import DOUBLE, Numbers, Precision
@@ -33,11 +33,13 @@ from .block import (
     Traces,
 )
 from .handover import Handover
-from .structure import NO_INFLOW, Inflow, Structure, node_count
+from .structure import NO_CONTRIBUTION, Contribution, Structure, node_count
 
 
 class Direction(NamedTuple):
-    """`longest` is the longest primal and dual step; `products` are ds'z, s'dz and ds'dz.
+    """What the step rule needs to know of a search direction.
+
+    `longest` is the longest primal and dual step; `products` are ds'z, s'dz and ds'dz.
 
     `crossings` has a row for the slacks and one for the duals: the weight of those that would
     leave the cone at each trial length. `firm` is `longest` for the cones that are never clipped.
@@ -51,7 +53,10 @@ class Direction(NamedTuple):
 
 
 class NewtonSystem:
-    """`forms` are the first stage's, then each group's. Every process makes the same calls."""
+    """Factors and solves the Newton system of the whole problem, block by block.
+
+    `forms` are the first stage's, then each group's. Every process makes the same calls.
+    """
 
     def __init__(
         self,
@@ -71,16 +76,16 @@ class NewtonSystem:
         keys = [item.schur_pairs[:, 0] * size + item.schur_pairs[:, 1] for _, item in groups]
         used = _union(_distinct(keys), size * size, seam)
         pairs = np.column_stack(np.divmod(used, max(size, 1)))
-        inflow = self._hand_over(groups, pairs, forms[0])
+        contribution = self._hand_over(groups, pairs, forms[0])
         count = seam.sum(np.array([sum(form.scenarios for form in forms[1:])], float))[0]
         share = max(count, 1) ** -tuning.FIRST_STAGE_POWER
-        first = Structure(forms[0], barrier, precision, inflow=inflow, share=share)
+        first = Structure(forms[0], barrier, precision, contribution=contribution, share=share)
 
-        self._structures, self._floor_share = [first, *(item for _, item in groups)], 1.0
-        paces = [cone.pace for item in self._structures for cone in item.cones]
-        self.pace = Pace(*-seam.max(-np.min([Pace(), *paces], axis=0)))
+        self._structures, self._regularisation_share = [first, *(item for _, item in groups)], 1.0
+        wanted = [cone.parameters for item in self._structures for cone in item.cones]
+        self.parameters = StepParameters(*-seam.max(-np.min([StepParameters(), *wanted], axis=0)))
         self.costs = seam.sum(sum((item.costs for _, item in groups), np.zeros(2))) + first.costs
-        noise = self.pace.pivot_noise + cautious * tuning.CAUTIOUS_PIVOT_NOISE
+        noise = self.parameters.pivot_noise + cautious * tuning.CAUTIOUS_PIVOT_NOISE
         # Agreed, because the two forms of a kernel round differently and the first stage must not.
         is_random = any(seam.gather(any(form.coefficients.is_random for form in forms)))
         is_random |= not is_plain
@@ -117,7 +122,7 @@ class NewtonSystem:
 
     def _hand_over(
         self, groups: list[tuple[ConicForm, Structure]], pairs: Indices, first: ConicForm
-    ) -> Inflow:
+    ) -> Contribution:
         """Number the delayed nodes after the first stage's own."""
         self._handovers: dict[int, Handover] = {}
         node = node_count(first) if any(len(item.delayed) for _, item in groups) else 0
@@ -125,8 +130,11 @@ class NewtonSystem:
             if len(structure.delayed):
                 self._handovers[index] = handover = Handover(form, structure, node)
                 node = handover.nodes.stop
-        inflows = [NO_INFLOW._replace(pairs=pairs), *(h.inflow for h in self._handovers.values())]
-        return Inflow(*map(np.concatenate, zip(*inflows, strict=True)))
+        contributions = [
+            NO_CONTRIBUTION._replace(pairs=pairs),
+            *(h.contribution for h in self._handovers.values()),
+        ]
+        return Contribution(*map(np.concatenate, zip(*contributions, strict=True)))
 
     def _add_up(self, reports: list[Report], through: slice) -> None:
         """Give the first stage the totals of all scenarios, up to the end of `through`."""
@@ -168,11 +176,11 @@ class NewtonSystem:
         sums = self._sums(reports)[: len(Sums._fields)]
         return Sums(*sums.tolist()), Maxima(*self._maxima(reports).tolist())
 
-    def scale_row_floors(self, share: float) -> None:
+    def scale_row_regularisation(self, share: float) -> None:
         """From the next `linearise` on, regularise the rows by this share of the usual amount."""
-        for structure in self._structures if share != self._floor_share else ():
-            structure.scale_row_floors(share)
-        self._floor_share = share
+        for structure in self._structures if share != self._regularisation_share else ():
+            structure.scale_row_regularisation(share)
+        self._regularisation_share = share
 
     def predict(self) -> Direction:
         """Finish the solve that `linearise` began."""

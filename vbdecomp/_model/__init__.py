@@ -1,1 +1,1 @@
-"""Problems, stages and constraints, with their checks. Imports nothing else of ours."""
+"""Problems, stages, constraints and results, with their checks."""

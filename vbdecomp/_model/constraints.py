@@ -28,7 +28,9 @@ from .symmetric import checked_coefficients, checked_symmetric, order_of, packed
 
 
 class Sides(NamedTuple):
-    """``sign * lower <= rows <= sign * upper``, each of shape (rows,) or (K, rows).
+    """The right-hand sides of a constraint.
+
+    ``sign * lower <= rows <= sign * upper``, each of shape (rows,) or (K, rows).
 
     The sign spares a cone a negated copy of its constant.
     """
@@ -56,7 +58,7 @@ class Constraint(ABC):
     _technology: ScenarioMatrix | None
 
     # For messages: the kind's name, its first argument, and what that has for each variable.
-    _kind: ClassVar[str]
+    _kind: str
     _argument: ClassVar[str] = "matrix columns"
     _per_variable: ClassVar[str] = "columns"
 
@@ -218,6 +220,24 @@ class _Conic(Constraint):
             f"{self._kind} technology": self._technology.scenarios if self._technology else None,
             f"{self._kind} constant": count_of(self._constant, 1),
         }
+
+
+class InCone(_Conic):
+    """A constraint in a cone of any shape, which a reduction makes from data that is checked."""
+
+    def __init__(
+        self,
+        shape: Shape,
+        matrix: ScenarioMatrix,
+        technology: ScenarioMatrix | None,
+        constant: Array,
+    ) -> None:
+        self._cones, self._kind, self.name = shape, shape.name, None
+        self._matrix, self._technology, self._constant = matrix, technology, frozen(constant)
+
+    @property
+    def _shape(self) -> Shape:
+        return self._cones
 
 
 class SOC(_Conic):

@@ -108,6 +108,16 @@ class Problem:
         return self.probabilities if chances is None else chances
 
     @property
+    def _sign(self) -> float:
+        """The factor that makes the objective one to minimise."""
+        return 1.0 if self.sense == "min" else -1.0
+
+    @property
+    def _stages(self) -> list[tuple[Stage, int]]:
+        """The whole first stage and each group's stage, with their numbers of scenarios."""
+        return [(self._whole_first, 1), *((stage, len(at)) for stage, at in self._groups)]
+
+    @property
     def scenarios(self) -> int:
         """K, the number of scenarios; zero without a second stage."""
         return len(self.probabilities)
@@ -135,6 +145,23 @@ class Problem:
             for stage, indices in groups:
                 owners[indices] = stage
             problem.second = tuple(owners)
+        return problem
+
+    def _with_stages(
+        self,
+        stages: Sequence[Stage],
+        probabilities: Array | None = None,
+        sense: str | None = None,
+    ) -> "Problem":
+        """The same scenarios with other `_stages`, in which the coupling rows keep their places."""
+        alone = Problem(stages[0], sense=sense or self.sense, offset=self.offset)
+        groups = list(map(Group, stages[1:], (indices for _, indices in self._groups)))
+        chances = self.probabilities if probabilities is None else probabilities
+        problem = alone._with_groups(groups, chances)
+        if self._coupling is not None:
+            problem._coupling = self._coupling._replace(
+                first=stages[0], chances=self._coupling_chances
+            )
         return problem
 
     def __repr__(self) -> str:

@@ -69,6 +69,11 @@ class Stage:
         self.constraints = _checked_constraints(constraints, self.size)
         self._scenarios = common_count(self._counts())
 
+    @property
+    def _height(self) -> int:
+        """The number of rows of all its constraints."""
+        return sum(item._matrix.shape[0] for item in self.constraints)
+
     def _counts(self) -> dict[str, int | None]:
         counts = {
             "Stage cost": count_of(self.cost, 1),
@@ -108,7 +113,7 @@ class Stage:
         constraints = [constraint._take(scenarios) for constraint in self.constraints]
         return self._mapped(lambda data: taken(data, scenarios), constraints=constraints)
 
-    def _census(self) -> tuple[int, dict[str, list[int]]]:
+    def _constraint_counts(self) -> tuple[int, dict[str, list[int]]]:
         """The number of entrywise rows, and the orders of the other cones by kind."""
         orders: dict[str, list[int]] = {}
         for item in self.constraints:
@@ -118,7 +123,7 @@ class Stage:
         return rows, orders
 
     def _describe(self) -> str:
-        rows, cones = self._census()
+        rows, cones = self._constraint_counts()
         parts = [counted(self.size, "variable"), counted(rows, "row")]
         for kind, orders in cones.items():
             bound = "" if min(orders) == max(orders) else "up to "

@@ -70,9 +70,6 @@ def _problem(
     """With a stage for each part. The scenarios weigh the same by default."""
     if weights is None:
         weights = np.full(system.problem.scenarios, 1 / max(system.scenarios, 1))
-    groups = list(map(Group, stages[1:], (part.indices for part in system.groups)))
-    problem = Problem(stages[0], sense=sense)._with_groups(groups, weights)
-    if coupling := system.problem._coupling:
-        chances = system.problem._coupling_chances
-        problem._coupling = coupling._replace(first=stages[0], chances=chances)
+    problem = system.problem._with_stages(stages, weights, sense)
+    problem.offset = 0.0
     return problem

@@ -87,6 +87,11 @@ def _verdict(evidence: Evidence, claim: str) -> Check:
     return Check(evidence.proves, f"The certificate {verb} {claim}: {figures}.")
 
 
+def primal_errors(system: ConstraintMap, x: Array, tol: float) -> tuple[float, float]:
+    residual = violations(system, x)[0]
+    return residual, residual
+
+
 def violations(system: ConstraintMap, x: Array) -> tuple[float, float, float]:
     """The primal residual; the worst violation in natural units, over `UNIT_SLACK`; and the worst
     beside the typical side, over `DATA_SLACK`."""

@@ -37,6 +37,8 @@ VANISHING_IF_CURVED = 0.3
 
 
 class Farkas(NamedTuple):
+    """Multipliers of the rows and of the bounds that may prove infeasibility."""
+
     rows: Array
     bounds: Array
 

@@ -19,9 +19,8 @@ from .._base.errors import InputError
 from .._base.seam import Seam
 from .._model.constraints import Constraint
 from .._model.matrix import ScenarioMatrix
-from .._model.point import Point, StagePoint
+from .._model.point import Point, StagePoint, duals_of, multipliers_of
 from .._model.problem import Problem
-from .._model.result import Duals
 from .._model.shapes import Curved, Shape
 from .._model.stage import Stage
 
@@ -80,7 +79,9 @@ class Part:
 
 
 class ConstraintMap:
-    """`cost` is that of a minimisation, with the probabilities in it.
+    """Multiplies flat vectors by a problem's matrices, without the solver's kernels.
+
+    `cost` is that of a minimisation, with the probabilities in it.
 
     Whatever sums over scenarios goes through `seam`, so all processes must call it together.
     """
@@ -90,7 +91,7 @@ class ConstraintMap:
         counts = seam.gather(problem.scenarios)
         # The global index of this process's first scenario, and how many there are in all.
         self.offset, self.scenarios = sum(counts[: seam.rank]), sum(counts)
-        self.sign = 1.0 if problem.sense == "min" else -1.0
+        self.sign = problem._sign
         self.first = Part(problem._whole_first, np.zeros(1, np.intp), 0, 0)
         self.parts = [self.first]
         for stage, indices in problem._groups:
@@ -231,24 +232,24 @@ class ConstraintMap:
 
         Variables and constraints that `point` has after the problem's own are left out.
         """
-        stages = list(zip(self.parts, (point.first, *point.groups), strict=True))
+        stages = list(zip(self.parts, point, strict=True))
         rows = np.zeros(self.height)
-        for part, (_, duals) in stages:
-            for piece, table in zip(part.pieces, duals.constraints, strict=False):
+        for part, own in stages:
+            tables = duals_of(part.stage.constraints, own.rows)
+            for piece, table in zip(part.pieces, tables, strict=True):
                 part.view(rows, piece)[:] = table
-        x = self.flat_columns([at.values[..., : part.stage.size] for part, at in stages])
-        bounds = self.flat_columns([at.duals.bounds[..., : part.stage.size] for part, at in stages])
+        x = self.flat_columns([own.values[:, : part.stage.size] for part, own in stages])
+        bounds = self.flat_columns([own.bounds[:, : part.stage.size] for part, own in stages])
         return x, rows, bounds
 
     def point(self, x: Array, rows: Array, bounds: Array) -> Point:
         """The inverse of `flatten`."""
         stages = []
         for part in self.parts:
-            pick = 0 if part is self.first else slice(None)
-            tables = tuple(part.view(rows, piece)[pick] for piece in part.pieces)
-            duals = Duals(part.of_columns(bounds)[pick], tables)
-            stages.append(StagePoint(part.of_columns(x)[pick], duals))
-        return Point(stages[0], tuple(stages[1:]))
+            tables = [part.view(rows, piece) for piece in part.pieces]
+            multipliers = multipliers_of(part.stage.constraints, tables, part.count)
+            stages.append(StagePoint(part.of_columns(x), part.of_columns(bounds), multipliers))
+        return tuple(stages)
 
     def by_scenario(self, *, rows: Array | None = None, columns: Array) -> Array:
         """Each scenario's sum, in this process's order."""

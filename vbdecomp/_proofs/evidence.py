@@ -21,7 +21,9 @@ ANGLE_SEPARATION = 30.0
 
 
 class Evidence(NamedTuple):
-    """`value` is what the certificate proves positive, and `margin` its share of its own terms.
+    """How well a certificate proves its claim.
+
+    `value` is what the certificate proves positive, and `margin` its share of its own terms.
 
     `error` is the largest violation of any one condition, as a share of that condition's terms.
     """

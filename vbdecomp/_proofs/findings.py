@@ -6,19 +6,33 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._model.point import expectation_duals, first_duals, second_duals, second_values
+from .._model.point import Point, expectation_duals, first_duals, second_duals, second_values
 from .._model.result import Certificate, Status
 from .._model.stage import Stage
 from .cleaning import Farkas, cleaned_farkas, cleaned_ray
 from .constraint_map import ConstraintMap, Part
-from .units import Units
+from .evidence import farkas_evidence, ray_evidence
+from .units import Units, natural_units
 
 # Iterates spread a proof over every scenario that can take part, so the heaviest are tried alone.
 FEW_SCENARIOS = (0, 1, 2, 3, 8)
 MOST_NAMED = 4
 
 
+class Proof(NamedTuple):
+    """A certificate as a point, which reductions can carry back.
+
+    For `infeasible` it has multipliers, with the signs of the problem's duals. For `unbounded` its
+    values are the ray.
+    """
+
+    status: Status
+    point: Point
+
+
 class Finding(NamedTuple):
+    """A verified certificate, and the message that explains it."""
+
     status: Status
     certificate: Certificate
     message: str
@@ -41,7 +55,19 @@ def narrowed(system: ConstraintMap, units: Units, proof: Farkas) -> Farkas:
     return proof
 
 
-def infeasibility(system: ConstraintMap, units: Units, proof: Farkas) -> Finding:
+def verified(system: ConstraintMap, proof: Proof) -> Finding | None:
+    """None if the proof does not hold for this problem, even after cleaning."""
+    units, (ray, rows, bounds) = natural_units(system), system.flatten(proof.point)
+    if proof.status == Status.unbounded:
+        found = ray if ray_evidence(system, ray).proves else cleaned_ray(system, units, ray)
+        return None if found is None else _unboundedness(system, units, found)
+    guess = Farkas(system.sign * rows, system.sign * bounds)
+    holds = farkas_evidence(system, *guess).proves
+    farkas = guess if holds else cleaned_farkas(system, units, guess)
+    return farkas and _infeasibility(system, units, farkas)
+
+
+def _infeasibility(system: ConstraintMap, units: Units, proof: Farkas) -> Finding:
     rows, bounds = _weights(units, proof)
     scenarios = _heaviest(system, rows, bounds)
     point = system.point(np.zeros(system.width), *proof)
@@ -55,7 +81,8 @@ def infeasibility(system: ConstraintMap, units: Units, proof: Farkas) -> Finding
     return Finding(Status.infeasible, certificate, message)
 
 
-def unboundedness(system: ConstraintMap, units: Units, ray: Array) -> Finding:
+def narrowed_ray(system: ConstraintMap, units: Units, ray: Array) -> Array:
+    """A ray near this one that moves fewer scenarios, or else this one."""
     no_rows = np.zeros(system.height)
     # A scenario counts by what it gains; the others may only follow the first stage.
     for _, kept in _few(system, no_rows, np.maximum(-system.cost * ray, 0), np.abs(ray)):
@@ -64,12 +91,15 @@ def unboundedness(system: ConstraintMap, units: Units, ray: Array) -> Finding:
             kept[system.first.columns] = 0
             found = cleaned_ray(system, units, ray * kept)
         if found is not None:
-            ray = found
-            break
-    weights = np.abs(ray) / units.columns
+            return found
+    return ray
+
+
+def _unboundedness(system: ConstraintMap, units: Units, ray: Array) -> Finding:
+    no_rows, weights = np.zeros(system.height), np.abs(ray) / units.columns
     scenarios = _heaviest(system, no_rows, weights)
     point = system.point(ray, no_rows, ray)
-    stages = point.first.values, second_values(system.problem, point)
+    stages = point[0].values[0], second_values(system.problem, point)
     certificate = Certificate(scenarios, None, None, *stages)
     where = f" in {_scenario_names(system, scenarios)}" if scenarios else ""
     message = (

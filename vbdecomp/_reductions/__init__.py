@@ -1,1 +1,19 @@
-"""Turn a problem into an easier one, and carry the answer back."""
+"""Turn a problem into an easier one, and carry the answer back.
+
+Each of the `STEPS` looks at the end of a `Chain`, and may add reductions to it.
+"""
+
+from .activities import lift_activities
+from .chain import Chain
+from .request import Request
+from .scenarios import find_scenarios
+
+__all__ = ["Chain", "Request", "reduce"]
+
+STEPS = (find_scenarios, lift_activities)
+
+
+def reduce(chain: Chain, request: Request) -> None:
+    """Apply the steps in order. If the time runs out in one, the chain so far is still valid."""
+    for step in STEPS:
+        step(chain, request)

@@ -5,57 +5,79 @@ scenario, the first stage can compute the row's activity once, as a variable of 
 scenarios link to that instead.
 """
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from .._base import tuning
 from .._base.seam import Seam
 from .._model.constraints import Constraint, Linear
 from .._model.matrix import ScenarioMatrix
-from .._model.point import StagePoint
-from .._model.result import Duals
+from .._model.point import Point, StagePoint
+from .._model.problem import Problem
 from .._model.stage import Stage
-from .._model.transforms import widened
+from .._model.transforms import relinked, widened
+from .chain import Chain, Reduction
+from .request import Request
+
+# Activities are used from this many links, and if they leave at most this share of them.
+LEAST_LINKS, MOST_LINKS_LEFT = 32, 0.6
 
 
-def with_activities(first: Stage, seconds: list[Stage], seam: Seam) -> tuple[Stage, list[Stage]]:
-    """Equivalent stages. New variables and their equations come last in the first stage."""
+def lift_activities(chain: Chain, request: Request) -> None:
+    """The new variables and their equations come last in the first stage."""
+    if not request.lifts:
+        return
+    problem, seam = chain.problem, request.seam
+    first, *seconds = (stage for stage, _ in problem._stages)
     plans = [_summed_rows(stage) for stage in seconds]
     mine = {_key(rows): rows for plan in plans for rows in plan.values()}
     wanted = {key: rows for theirs in seam.gather(mine) for key, rows in theirs.items()}
     counts = [len(np.unique(rows.rows)) for rows in wanted.values()]
     if not 0 < sum(counts) <= first.size:
-        return first, seconds
+        return
     starts = dict(zip(wanted, first.size + np.cumsum(counts) - counts, strict=True))
     size = first.size + sum(counts)
-    relinked = [
+    linked = [
         stage._replace(
             constraints=[
-                _relinked(item, plan[at], starts[_key(plan[at])], size) if at in plan else item
-                for at, item in enumerate(stage.constraints)
+                _through_activities(item, plan[at], starts[_key(plan[at])], size)
+                if at in plan
+                else item
+                for at, item in enumerate(relinked(stage, size).constraints)
             ]
         )
         for stage, plan in zip(seconds, plans, strict=True)
     ]
-    return _extended(first, list(wanted.values()), counts), relinked
+    lifted = problem._with_stages([_extended(first, list(wanted.values()), counts), *linked])
+    chain.add(lifted, Activities(lifted, sum(counts), seam))
 
 
-def with_activity_values(
-    first: Stage, seconds: Iterable[tuple[Stage, Duals]], own: StagePoint
-) -> StagePoint:
-    """A point of the user's first stage, continued to the one that `with_activities` made."""
-    size, pull = len(own.values), np.zeros(first.size)
-    for stage, duals in seconds:
-        for item, dual in zip(stage.constraints, duals.constraints, strict=True):
-            if (matrix := item._technology) is not None and matrix.shape[1] == first.size:
-                at = np.flatnonzero(matrix.columns >= size)
-                pull[matrix.columns[at]] += np.atleast_2d(dual).sum(axis=0)[matrix.rows[at]]
-    zeros = np.zeros(first.size - size)
-    activities = first.constraints[-1]._matrix.dot(np.r_[own.values, zeros])
-    duals = Duals(np.r_[own.duals.bounds, zeros], (*own.duals.constraints, pull[size:]))
-    return StagePoint(np.r_[own.values, activities], duals)
+class Activities(Reduction):
+    """The last `count` first-stage variables of `lifted`, each defined by one of its last rows."""
+
+    # A residual of the original is a sum of two of the lifted problem's.
+    margin = 4.0
+
+    def __init__(self, lifted: Problem, count: int, seam: Seam) -> None:
+        self._lifted, self._count, self._seam = lifted, count, seam
+
+    def forward(self, point: Point) -> Point:
+        (own, *groups), first = point, self._lifted.first
+        size, zeros = first.size - self._count, np.zeros((1, self._count))
+        pull = np.zeros(first.size)
+        for (stage, _), group in zip(self._lifted._groups, groups, strict=True):
+            rows, top = group.rows.sum(axis=0), 0
+            for item in stage.constraints:
+                if (matrix := item._technology) is not None:
+                    at = np.flatnonzero(matrix.columns >= size)
+                    pull[matrix.columns[at]] += rows[top + matrix.rows[at]]
+                top += item._shape.size
+        activities = first.constraints[-1]._matrix.dot(np.hstack([own.values, zeros]))
+        added = activities, zeros, self._seam.sum(pull[size:])[None]
+        return StagePoint(*map(np.hstack, zip(own, added, strict=True))), *groups
+
+    def back(self, point: Point, is_proof: bool) -> Point:
+        return StagePoint(*(table[:, : -self._count] for table in point[0])), *point[1:]
 
 
 def _key(rows: ScenarioMatrix) -> bytes:
@@ -80,14 +102,12 @@ def _summed_rows(stage: Stage) -> dict[int, ScenarioMatrix]:
             entries = matrix.rows[chosen], matrix.columns[chosen], matrix.shared[chosen]
             plan[at] = ScenarioMatrix(matrix.shape, *entries)
     links, left = (len(np.unique(np.concatenate(columns))) for columns in (before, after))
-    return (
-        plan
-        if links >= tuning.LEAST_LINKS and left + activities <= tuning.MOST_LINKS_LEFT * links
-        else {}
-    )
+    return plan if links >= LEAST_LINKS and left + activities <= MOST_LINKS_LEFT * links else {}
 
 
-def _relinked(item: Constraint, summed: ScenarioMatrix, start: int, size: int) -> Constraint:
+def _through_activities(
+    item: Constraint, summed: ScenarioMatrix, start: int, size: int
+) -> Constraint:
     matrix, rows = item._technology, np.unique(summed.rows)
     assert matrix is not None
     kept = ~np.isin(matrix.rows, rows)

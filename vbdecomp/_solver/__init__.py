@@ -1,1 +1,1 @@
-"""Algorithm 1, its step rules, the Newton system, scaling, termination and the log."""
+"""Algorithm 1, its step rules, the list of attempts, the diagnosis of stalls, and the log."""

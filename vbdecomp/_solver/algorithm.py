@@ -20,6 +20,7 @@ def algorithm_1(path: "Path", monitor: "Watcher") -> None:
             step = path.newton_step(mu)
         if monitor.stops_at(path):  # in place of mu < epsilon
             return
+        path.review()
         mu = path.gamma(step) * step.mu
         step = path.newton_step(mu)
 
@@ -79,6 +80,9 @@ class Path(Protocol):
 
     def move(self, step: NewtonStep) -> float:
         """Take the step, and return its length theta."""
+
+    def review(self) -> None:
+        """Before mu falls, change the strategy if the steps so far call for it, or give up."""
 
     def gamma(self, step: NewtonStep) -> float:
         """The factor by which mu falls."""

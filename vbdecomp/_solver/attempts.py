@@ -1,123 +1,127 @@
-"""Try the user's step rule, then those that it falls back on, and keep the best outcome."""
+"""The list of attempts at a problem, and the loop that goes through it until one settles it."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from .._base import tuning
 from .._base.errors import InputError
+from .._kernels.runtime.precision import EXTENDED
 from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Status
+from .algorithm import Measures
 from .diagnosis import Diagnosis
-from .monitor import Inspection, Monitor, Progress
-from .settings import StepRule
+from .monitor import Monitor, Progress
+from .settings import Setup
 from .workspace import Workspace
 
 
 class Attempt(NamedTuple):
-    monitor: Monitor
+    """One run of Algorithm 1. `phase` is what the history calls its steps."""
+
+    phase: str
+    setup: Setup = Setup()
+    is_warm: bool = False
+
+
+ATTEMPTS = (
+    Attempt("main", is_warm=True),
+    Attempt("main"),
+    # Twice the digits, at several times the cost, for Newton systems that doubles cannot solve.
+    Attempt("extended", Setup(EXTENDED)),
+    # This one fails on other problems than the first does.
+    Attempt("retry", Setup(cautious=True)),
+)
+
+
+class Outcome(NamedTuple):
+    """The best point of an attempt, and how the attempt ended: by `status`, or with `trouble`."""
+
+    measures: Measures
     point: Point
+    status: Status | None
+    trouble: str
 
     @property
     def error(self) -> float:
-        return self.monitor.best.lenient_error
+        return self.measures.lenient_error
 
     @property
     def has_converged(self) -> bool:
         """Rounding may still keep such a point from being optimal."""
-        return self.monitor.status == Status.optimal
+        return self.status == Status.optimal
 
     @property
     def seems_solvable(self) -> bool:
-        residuals = self.monitor.best.residuals
+        residuals = self.measures.residuals
         return max(residuals.primal, residuals.dual, residuals.gap) <= tuning.USABLE_ERROR
 
 
-class Outcome(NamedTuple):
-    """`limit` is the status of whatever cut the work short."""
-
-    best: Attempt
-    limit: Status | None
-    setup_seconds: float
-
-
 def best_outcome(
-    problem: Problem,
-    progress: Progress,
-    diagnosis: Diagnosis,
-    workspace: Workspace,
-    start: Point | None,
+    problem: Problem, progress: Progress, diagnosis: Diagnosis, workspace: Workspace, given: Setup
 ) -> Outcome:
-    """A warm start counts if it converges. If not, all goes on as if there had been none."""
-    rule, tol = progress.settings.rule, progress.settings.tol
-    if workspace.keeps_system or start is not None:
-        rule = rule._keeping(workspace)
-    warm = None
-    if start is not None and (warm_rule := rule._starting_at(start)):
-        warm = _attempt(problem, progress, warm_rule, lambda *_: None, workspace)
-    if warm and warm.has_converged and warm.error <= tol:
-        outcome = Outcome(warm, None, warm.monitor.setup_seconds)
-    elif warm and (limit := progress.limit()):
-        outcome = Outcome(warm, limit, warm.monitor.setup_seconds)
-    else:
-        if warm:
-            progress.log.line(f"Starting cold, as {warm.monitor.trouble or 'that fell short'}.")
-        outcome = _cold_outcome(problem, progress, rule, diagnosis, workspace)
-        if warm and outcome.limit and warm.error < outcome.best.error > tol:
-            outcome = outcome._replace(best=warm)
-    if outcome.best.error <= tol:
-        diagnosis.examine_unlikely()
-    return outcome
+    """Make attempts until there is an optimum, a proof that there is none, or a limit.
 
-
-def _cold_outcome(
-    problem: Problem, progress: Progress, rule: StepRule, diagnosis: Diagnosis, workspace: Workspace
-) -> Outcome:
-    best = first = _attempt(problem, progress, rule, diagnosis.watch_anew(), workspace)
-    limit = None if first.has_converged else first.monitor.status
-    if first.error > progress.settings.tol and limit in (None, Status.iteration_limit):
-        if not progress.limit():
-            workspace.release()  # Other attempts need the memory.
-        best = _after_falling_back(problem, progress, diagnosis, first)
-        is_out_of_steps = best.monitor.status == Status.iteration_limit
-        limit = progress.limit() or (Status.iteration_limit if is_out_of_steps else None)
-    return Outcome(best, limit, first.monitor.setup_seconds)
-
-
-def _attempt(
-    problem: Problem,
-    progress: Progress,
-    rule: StepRule,
-    inspect: Inspection,
-    workspace: Workspace | None = None,
-) -> Attempt:
-    monitor = Monitor(problem, progress, rule._phase, inspect)
-    monitor.follow(replace(progress.settings, rule=rule))
-    if workspace and not monitor.ended_in_order:
-        workspace.release()
-    return Attempt(monitor, monitor.best_point())
-
-
-def _after_falling_back(
-    problem: Problem, progress: Progress, diagnosis: Diagnosis, best: Attempt
-) -> Attempt:
-    """Go from rule to rule, until there is an optimum or a proof that there is none."""
-    rule, goal = progress.settings.rule, max(progress.settings.tol, tuning.FINEST_RETRIED)
-    while best.error > goal:
+    `given` has the start, if there is one, and the margin.
+    """
+    tol, goal = progress.settings.tol, max(progress.settings.tol, tuning.FINEST_RETRIED)
+    best: Outcome | None = None
+    for attempt, setup in _possible(progress, workspace, given):
+        try:
+            outcome = _make(attempt, setup, problem, progress, diagnosis)
+        except InputError:
+            if best is None:
+                raise
+            continue  # It does not fit in memory.
+        is_solved = outcome.has_converged and outcome.error <= tol
+        if attempt.is_warm and not (is_solved or progress.limit()):
+            progress.log.line(f"Starting cold, as {outcome.trouble or 'that fell short'}.")
+            continue
+        # More digits or other scales cannot help a later attempt that converged.
+        is_final = best is not None and outcome.has_converged and outcome.error < best.error
+        best = outcome if best is None or outcome.error < best.error else best
+        is_halted = best.status == Status.inaccurate
+        if best.error <= goal or is_final or is_halted or diagnosis.status or progress.limit():
+            break
+        workspace.release()  # What follows needs the memory.
         if not best.seems_solvable:
             diagnosis.investigate()
-        fallback = rule._fallback()
-        if fallback is None or diagnosis.status or progress.limit():
+        if diagnosis.status or progress.limit():
             break
-        rule = fallback
-        try:
-            other = _attempt(problem, progress, rule, diagnosis.watch_anew())
-        except InputError:  # It does not fit in memory.
-            continue
-        if other.error < best.error:
-            best = other
-            if best.has_converged:
-                break
-    if best.error > goal and best.monitor.best.uncertainty > tuning.USABLE_ERROR:
+    assert best is not None
+    if best.error <= tol:
+        diagnosis.examine_unlikely()
+    elif best.error > goal and best.measures.uncertainty > tuning.USABLE_ERROR and not is_halted:
         diagnosis.investigate()
     return best
+
+
+def _possible(
+    progress: Progress, workspace: Workspace, given: Setup
+) -> list[tuple[Attempt, Setup]]:
+    """The attempts that the step rule can make, each with its whole set-up."""
+    is_kept = workspace.keeps_system or given.start is not None
+    setups = (
+        attempt.setup._replace(
+            start=given.start if attempt.is_warm else None,
+            workspace=workspace if is_kept and attempt.phase == "main" else None,
+            margin=given.margin,
+        )
+        for attempt in ATTEMPTS
+    )
+    return [
+        (attempt, setup)
+        for attempt, setup in zip(ATTEMPTS, setups, strict=True)
+        if progress.settings.rule._accepts(setup) and attempt.is_warm == (setup.start is not None)
+    ]
+
+
+def _make(
+    attempt: Attempt, setup: Setup, problem: Problem, progress: Progress, diagnosis: Diagnosis
+) -> Outcome:
+    # A warm start gives up long before its iterates could grow into a certificate.
+    inspect = (lambda *_: None) if attempt.is_warm else diagnosis.watch_anew()
+    monitor = Monitor(problem, progress, attempt.phase, inspect)
+    monitor.follow(progress.settings, setup)
+    if setup.workspace and not monitor.ended_in_order:
+        setup.workspace.release()
+    return Outcome(monitor.best, monitor.best_point(), monitor.status, monitor.trouble)

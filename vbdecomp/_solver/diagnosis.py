@@ -25,6 +25,7 @@ from .._proofs.units import Units, natural_units
 from .adaptive import AdaptiveStep
 from .algorithm import Measures, Path
 from .monitor import Inspection, Monitor, Progress
+from .settings import Setup
 
 
 class Diagnosis:
@@ -130,7 +131,8 @@ class Diagnosis:
         tol = tuning.FEASIBLE if phase == "feasibility" else tuning.FINEST_AUXILIARY
         progress, barrier = self._progress, LogarithmicBarrier()
         monitor = Monitor(problem, progress, phase, inspect, tuning.MOST_AUXILIARY_STEPS)
-        monitor.follow(replace(progress.settings, barrier=barrier, rule=AdaptiveStep(), tol=tol))
+        settings = replace(progress.settings, barrier=barrier, rule=AdaptiveStep(), tol=tol)
+        monitor.follow(settings, Setup())
         if monitor.path is not None and monitor.status != Status.time_limit:
             end(monitor.path, monitor.best)
 
@@ -193,12 +195,19 @@ class Diagnosis:
         if found is not None and ray_evidence(self._system, found).survives(self._angle):
             self._ray = found
 
-    def finding(self) -> findings.Finding | None:
+    def proof(self) -> findings.Proof | None:
+        """Of `status`, if that is infeasible or unbounded, in as few scenarios as will do."""
         if self._farkas:
-            return findings.infeasibility(self._system, self._units, self._narrowest(self._farkas))
+            rows, bounds = (self._system.sign * y for y in self._narrowest(self._farkas))
+            point = self._system.point(np.zeros_like(bounds), rows, bounds)
+            return findings.Proof(Status.infeasible, point)
         if self._ray is not None and self._feasible is not None:
-            return findings.unboundedness(self._system, self._units, self._ray)
+            ray = findings.narrowed_ray(self._system, self._units, self._ray)
+            return findings.Proof(Status.unbounded, self._without_duals(ray))
         return None
+
+    def _without_duals(self, x: Array) -> Point:
+        return self._system.point(x, np.zeros(self._system.height), np.zeros_like(x))
 
     def _narrowest(self, proof: Farkas) -> Farkas:
         """Where a proof stays spread widely, see if its heaviest scenarios are infeasible alone."""
@@ -219,12 +228,10 @@ class Diagnosis:
                 return whole
         return proof
 
-    def feasible_point(self) -> tuple[Point, float]:
-        """Where the ray starts, and its primal residual."""
-        system, x = self._system, self._feasible
-        assert x is not None
-        point = system.point(x, np.zeros(system.height), np.zeros(system.width))
-        return point, violations(system, x)[0]
+    def feasible_point(self) -> Point:
+        """Where the ray starts."""
+        assert self._feasible is not None
+        return self._without_duals(self._feasible)
 
     def remark(self) -> str:
         """A sentence on what is known short of a proof, if anything is."""

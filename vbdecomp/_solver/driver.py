@@ -1,6 +1,8 @@
-"""Solve with checked settings, and put what was found into a `Result`."""
+"""Reduce a problem, solve what is left, and carry the answer back into a `Result`."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +16,38 @@ from .._model.point import (
     scenario_costs,
     second_duals,
     second_values,
+    zero_point,
 )
 from .._model.problem import Problem
-from .._model.result import Residuals, Result, Status, Timings
+from .._model.result import Certificate, Residuals, Result, Status, Timings
+from .._proofs.check import primal_errors
+from .._proofs.constraint_map import ConstraintMap
+from .._proofs.findings import Proof, verified
+from .._reductions import Chain, Request, reduce
 from .._reductions.finder import Search
 from .algorithm import Measures
-from .attempts import best_outcome
-from .decomposed import solved_by_scenarios
+from .attempts import Outcome, best_outcome
 from .diagnosis import Diagnosis
 from .footprint import require_room
 from .log import compile_notice
-from .monitor import UNMEASURED, Monitor, Progress
-from .settings import Settings
+from .monitor import UNMEASURED, Progress
+from .settings import Settings, Setup
 from .starts import point_of
 from .workspace import Workspace
 
 # Residuals are themselves rounded, so a smaller tolerance cannot be confirmed.
 ROUNDING = float(np.finfo(float).eps)
+NOT_CARRIED = "That answer does not hold for the problem as written, which is now solved as it is."
+
+
+class Answer(NamedTuple):
+    """What a solve found, in terms of the problem as written."""
+
+    status: Status
+    message: str
+    measures: Measures
+    point: Point
+    certificate: Certificate | None = None
 
 
 def run(
@@ -49,12 +66,7 @@ def run(
     try:
         # Overflow and NaN are how a breakdown shows; the path looks for them itself.
         with notice, progress.catching_ctrl_c(), np.errstate(all="ignore"):
-            if search is None:
-                result = _solved(
-                    problem, progress, workspace, point_of(problem, start) if start else None
-                )
-            else:
-                result = solved_by_scenarios(problem, search, progress, workspace, start, _solved)
+            result = _solved(problem, progress, search, workspace, start)
     except MemoryError as error:
         reason = f" ({error})" if str(error) else ""
     else:
@@ -67,45 +79,99 @@ def run(
 
 
 def _solved(
-    problem: Problem, progress: Progress, workspace: Workspace, start: Point | None
+    problem: Problem,
+    progress: Progress,
+    search: Search | None,
+    workspace: Workspace,
+    start: Result | None,
 ) -> Result:
-    require_room(problem, progress.seam)
-    settings, diagnosis = progress.settings, Diagnosis(problem, progress)
-    started = progress.seconds
-    (monitor, point), limit, setup = best_outcome(problem, progress, diagnosis, workspace, start)
-    iterating, best = progress.seconds - started - setup, monitor.best
-    if best is UNMEASURED and limit == Status.time_limit:
-        no_bound = -math.inf if problem.sense == "min" else math.inf
-        best = best._replace(objective=problem.offset, bound=no_bound)
-    finding = diagnosis.finding()
-    if finding is None:
-        status = diagnosis.status or _status(limit, best, settings.tol)
-        message = _message(status, best, settings.tol, monitor)
-        message += "" if status == Status.optimal else diagnosis.remark()
-    else:
-        status, message = finding.status, finding.message
-        value = math.inf if (status == Status.infeasible) == (problem.sense == "min") else -math.inf
-        best = best._replace(objective=value, bound=value)
-        if status == Status.unbounded:
-            point, residual = diagnosis.feasible_point()
-            best = best._replace(residuals=Residuals(residual, math.inf, math.inf))
+    settings, chain = progress.settings, workspace.new_chain(problem)
+    presolves, lifts = settings.presolve and settings.rule._reduces, settings.rule._reduces
+    request = Request(progress.seam, settings.tol, settings.threads, search, presolves, lifts)
+    with progress.until_time_is_up():
+        reduce(chain, request)
+    for note in chain.notes:
+        progress.log.line(note)
+    while (answer := _answer(chain, progress, workspace, start)) is None:
+        progress.log.line(NOT_CARRIED)
+        chain = Chain(problem)
+    status, message, measures, point, certificate = answer
+    setup = progress.setup_seconds or 0.0
+    iterating = progress.seconds - setup
     return Result(
         status=status,
         message=message,
-        objective=best.objective,
-        bound=best.bound,
-        first_stage=point.first.values,
+        objective=measures.objective,
+        bound=measures.bound,
+        first_stage=point[0].values[0],
         second_stage=second_values(problem, point),
         iterations=len(progress.history),
         history=tuple(progress.history),
         first_duals=first_duals(problem, point),
         second_duals=second_duals(problem, point),
         scenario_costs=scenario_costs(problem, point),
-        residuals=best.residuals,
+        residuals=measures.residuals,
         timings=Timings(setup, iterating, progress.seconds),
-        certificate=finding.certificate if finding else None,
+        certificate=certificate,
         expectation_duals=expectation_duals(problem, point),
+        _structure=chain.structure,
     )
+
+
+def _answer(
+    chain: Chain, progress: Progress, workspace: Workspace, start: Result | None
+) -> Answer | None:
+    """Solve the chain's problem. None if a claim about it does not hold for the one as written."""
+    written, tol = chain.written, progress.settings.tol
+    require_room(chain.problem, progress.seam)
+    diagnosis = Diagnosis(chain.problem, progress)
+    earlier = None if start is None else chain.forward(point_of(written, start))
+    given = Setup(start=earlier, margin=chain.margin)
+    outcome = best_outcome(chain.problem, progress, diagnosis, workspace, given)
+    if proof := diagnosis.proof():
+        point = outcome.point if proof.status == Status.infeasible else diagnosis.feasible_point()
+        return _proved(chain, proof, outcome.measures, point, progress.seam)
+    limit = _limit(outcome, progress)
+    if outcome.measures is UNMEASURED and limit == Status.time_limit:
+        no_bound = UNMEASURED._replace(objective=written.offset, bound=-written._sign * math.inf)
+        outcome = outcome._replace(measures=no_bound, point=zero_point(written))
+    else:
+        outcome = outcome._replace(point=chain.back(outcome.point))
+    status = diagnosis.status or _status(limit, outcome.measures, tol)
+    measures = outcome.measures
+    if status in (Status.optimal, Status.inaccurate) and not chain.keeps_residuals:
+        system = ConstraintMap(written, progress.seam)
+        residual, error = primal_errors(system, system.flatten(outcome.point)[0], tol)
+        if not error <= max(tol, measures.uncertainty * (status != Status.optimal)):
+            return None
+        measures = measures._replace(residuals=replace(measures.residuals, primal=residual))
+    message = _message(status, outcome, tol)
+    message += "" if status == Status.optimal else diagnosis.remark()
+    return Answer(status, message, measures, outcome.point)
+
+
+def _proved(
+    chain: Chain, proof: Proof, measures: Measures, point: Point, seam: Seam
+) -> Answer | None:
+    system = ConstraintMap(chain.written, seam)
+    finding = verified(system, proof._replace(point=chain.back(proof.point, is_proof=True)))
+    if finding is None:
+        assert chain.reductions, "the diagnosis has verified it on this very problem"
+        return None
+    value = system.sign * (math.inf if proof.status == Status.infeasible else -math.inf)
+    measures, point = measures._replace(objective=value, bound=value), chain.back(point)
+    if proof.status == Status.unbounded:
+        x = system.flatten(point)[0]
+        point = system.point(x, np.zeros(system.height), np.zeros(system.width))
+        residual = primal_errors(system, x, tuning.FEASIBLE)[0]
+        measures = measures._replace(residuals=Residuals(residual, math.inf, math.inf))
+    return Answer(proof.status, finding.message, measures, point, finding.certificate)
+
+
+def _limit(outcome: Outcome, progress: Progress) -> Status | None:
+    """The status of whatever cut the work short."""
+    is_own = outcome.status in (Status.inaccurate, Status.iteration_limit, Status.time_limit)
+    return progress.limit() or (outcome.status if is_own else None)
 
 
 def _status(limit: Status | None, best: Measures, tol: float) -> Status:
@@ -115,17 +181,18 @@ def _status(limit: Status | None, best: Measures, tol: float) -> Status:
     return limit or (Status.inaccurate if is_usable else Status.numerical_error)
 
 
-def _message(status: Status, best: Measures, tol: float, monitor: Monitor) -> str:
+def _message(status: Status, outcome: Outcome, tol: float) -> str:
+    best = outcome.measures
     reached = f"the best point has a relative error of {best.uncertainty:.1e} or less"
-    has_stalled = status == Status.numerical_error and monitor.status != Status.optimal
+    has_stalled = status == Status.numerical_error and not outcome.has_converged
     if has_stalled or best.uncertainty > tuning.LARGEST_QUOTED_ERROR:
         reached = "the best point may be far from an optimum"
     if best.uncertainty == math.inf:
         reached = "no usable point was reached"
-    trouble = monitor.trouble or "the iterates grew without end"
+    trouble = outcome.trouble or "the iterates grew without end"
     if best.lenient_error <= tol:
         trouble = "double precision cannot confirm so small an error"
-    elif monitor.status == Status.optimal:
+    elif outcome.has_converged:
         trouble = "the solution's terms cancel in more digits than double precision can spare"
     return {
         Status.optimal: f"Optimal: the residuals and the gap are within {tol:g}.",

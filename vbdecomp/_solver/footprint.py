@@ -40,8 +40,7 @@ def require_memory_everywhere(nbytes: float, what: str, advice: str, seam: Seam)
 
 def _needs(stage: Stage, count: int, place: str) -> list[tuple[float, str, str]]:
     """Each need, its cause and what would help."""
-    rows = sum(item._matrix.shape[0] for item in stage.constraints)
-    iterate = count * (PER_VARIABLE * stage.size + PER_ROW * rows)
+    iterate = count * (PER_VARIABLE * stage.size + PER_ROW * stage._height)
     cause = f"{counted(count, 'scenario')} of {counted(stage.size, 'variable')}"
     needs = [(float(iterate), cause, "use fewer or smaller scenarios")]
     dense = {"first-stage variables that a scenario couples": _coupled(stage)}

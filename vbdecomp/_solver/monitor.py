@@ -18,7 +18,7 @@ from .._model.problem import Problem
 from .._model.result import Iteration, Residuals, Status
 from .algorithm import Breakdown, Halt, Measures, NewtonStep, Path, algorithm_1
 from .log import Log
-from .settings import Settings
+from .settings import Settings, Setup
 
 UNMEASURED = Measures(math.nan, math.nan, Residuals(*[math.inf] * 3), math.inf, math.inf, math.inf)
 
@@ -37,6 +37,8 @@ class Progress:
         self._interrupted = False
         self.log = Log(settings.verbose and seam.rank == 0)
         self.history: list[Iteration] = []
+        # When the first path was ready.
+        self.setup_seconds: float | None = None
 
     @property
     def seconds(self) -> float:
@@ -120,17 +122,16 @@ class Monitor:
     best: Measures = UNMEASURED
     status: Status | None = None
     trouble: str = ""
-    setup_seconds: float = 0.0
 
-    def follow(self, settings: Settings) -> None:
+    def follow(self, settings: Settings, setup: Setup) -> None:
         """Set up the path of these settings' rule, and run Algorithm 1 on it."""
         progress, self._tol = self._progress, settings.tol
-        started = progress.seconds
         with progress.until_time_is_up(self):
             try:
-                path = self.path = settings.rule._path(self._problem, settings, progress.seam)
+                path = settings.rule._path(self._problem, settings, progress.seam, setup)
+                self.path = path
             finally:
-                self.setup_seconds = progress.seconds - started
+                progress.setup_seconds = progress.setup_seconds or progress.seconds
             own_limit = path.iteration_limit if settings.max_iterations is None else math.inf
             self._steps_left = self._steps_left or own_limit
             try:

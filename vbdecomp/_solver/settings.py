@@ -1,15 +1,16 @@
-"""The options of a solve, checked."""
+"""The options of a solve, and the interface of a step rule."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._cones.barriers import Barrier
 from .._kernels.runtime import compiler
+from .._kernels.runtime.precision import DOUBLE, Precision
 from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Iteration
@@ -17,31 +18,40 @@ from .algorithm import Path
 from .workspace import Workspace
 
 
+class Setup(NamedTuple):
+    """How one attempt prepares its path.
+
+    A `cautious` one uses other scales, a start further inside, firmer pivots and no clipping. The
+    Newton system is taken from the `workspace` and left there. `margin` is that of the reductions.
+    """
+
+    precision: Precision = DOUBLE
+    cautious: bool = False
+    start: Point | None = None
+    workspace: Workspace | None = None
+    margin: float = 1.0
+
+
 class StepRule(ABC):
     """How Algorithm 1 chooses gamma, beta, theta and its Newton matrix."""
 
-    # What the history calls its steps.
-    _phase = "main"
+    # Whether the problem may be reduced unasked. A rule whose parameters refer to the problem as
+    # written cannot allow that.
+    _reduces: ClassVar[bool] = False
 
     @abstractmethod
-    def _path(self, problem: Problem, settings: "Settings", seam: Seam) -> Path:
+    def _path(self, problem: Problem, settings: "Settings", seam: Seam, setup: Setup) -> Path:
         """Prepare to solve one problem."""
 
-    def _keeping(self, workspace: Workspace) -> "StepRule":
-        """The rule, with its set-up taken from the workspace and left there, if it can do that."""
-        return self
-
-    def _starting_at(self, point: Point) -> "StepRule | None":
-        """The rule with a warm start, if it has one."""
-        return None
-
-    def _fallback(self) -> "StepRule | None":
-        """What to try if this rule breaks down on a problem that seems to have an optimum."""
-        return None
+    def _accepts(self, setup: Setup) -> bool:
+        """Whether it can make such an attempt. By default it has only one, from a cold start."""
+        return setup.precision is DOUBLE and not setup.cautious and setup.start is None
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The options of a solve, checked."""
+
     barrier: Barrier
     rule: StepRule
     tol: float
@@ -50,6 +60,7 @@ class Settings:
     threads: int
     verbose: bool
     callback: Callable[[Iteration], object] | None
+    presolve: bool = True
 
     def __post_init__(self) -> None:
         if compiler.IS_DISABLED:

@@ -97,16 +97,12 @@ def solve(
             decompose=decompose,
             start=start,
         )
-        solver._workspace.keeps_system = False
-        return solver.solve()
+        return solver._solve_in(Workspace(keeps_system=False), warm=True)
 
 
 def solve_in(workspace: Workspace, problem: Problem, warm: bool = True, **options: Any) -> Result:
     """`solve`, with what earlier solves left in the workspace, whatever their options were."""
-    solver = Solver(problem, **options)
-    workspace.latest = solver._workspace.latest or workspace.latest
-    solver._workspace = workspace
-    return solver.solve(warm=warm)
+    return Solver(problem, **options)._solve_in(workspace, warm)
 
 
 class Solver:
@@ -153,8 +149,7 @@ class Solver:
                 require_fit(problem, start)
             require_same_start(start, seam)
         self._comm, self._share, self._barrier = comm, share, barrier
-        self._workspace = Workspace()
-        self._workspace.latest = start
+        self._workspace, self._start = Workspace(), start
 
     def update(self, problem: Problem, *, share: float | None = None) -> None:
         """Take another problem. If it is refused, with `InputError`, the solver stays as it was.
@@ -173,29 +168,31 @@ class Solver:
 
     def solve(self, *, warm: bool = True) -> Result:
         """Start from the last result that has a point and fits; without `warm`, start cold."""
-        workspace, problem, settings = self._workspace, self._problem, self._settings
+        return self._solve_in(self._workspace, warm)
+
+    def _solve_in(self, workspace: Workspace, warm: bool) -> Result:
+        problem, settings = self._problem, self._settings
         # The workspace is outermost, so that it learns of a failure on any rank.
         with workspace.in_use((self._barrier, settings.threads)), together(self._comm) as seam:
+            workspace.start_from(self._start or workspace.latest)
+            self._start = None
             start = workspace.latest if warm else None
             is_cold = start is None or not has_usable_point(start) or misfit(problem, start)
             if seam.max(np.array([float(bool(is_cold))]))[0]:
                 start = None
             result = run(problem, settings, seam, self._search, workspace, start)
-            if not workspace.keeps_system:
-                workspace.release()
         if result.certificate is None:
-            workspace.latest = result
+            workspace.start_from(result)
         return result
 
 
 def _search(decompose: Any, problem: Problem, settings: Settings, seam: Seam) -> Search | None:
     search = chosen_search(decompose, problem)
     if search is not None:
-        search.may_couple = isinstance(settings.rule, AdaptiveStep)
+        search.may_couple = settings.rule._reduces
     if search is not None and search.only_if_it_pays:
-        # One stage on one of several ranks is the first stage of the others' scenarios. The paper's
-        # rules take their start and their parameters from the problem as written.
-        return search if seam.size == 1 and isinstance(settings.rule, AdaptiveStep) else None
+        # One stage on one of several ranks is the first stage of the others' scenarios.
+        return search if seam.size == 1 and settings.rule._reduces else None
     if search is not None and seam.size > 1:
         raise InputError(
             "decompose: expected True or False on several ranks, where each rank brings its own "

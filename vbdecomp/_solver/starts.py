@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._model.point import Point, StagePoint
+from .._model.point import Point, StagePoint, multipliers_of
 from .._model.problem import Problem
 from .._model.result import Duals, Result, Status
 from .._model.stage import Stage, counted
@@ -52,14 +52,10 @@ def has_usable_point(result: Result) -> bool:
 
 
 def point_of(problem: Problem, start: Result) -> Point:
-    """With as many scenarios, each takes its own part of `start`, and else the mean of its shape.
-
-    A mean has no axis of scenarios, and its duals are for a probability of one.
-    """
-    own = start.first_duals
-    first = StagePoint(
-        start.first_stage, Duals(own.bounds, own.constraints + start.expectation_duals)
-    )
+    """With as many scenarios, each takes its own part of `start`; else the mean of its shape."""
+    own, constraints = start.first_duals, problem._whole_first.constraints
+    rows = multipliers_of(constraints, own.constraints + start.expectation_duals, 1)
+    first = StagePoint(start.first_stage[None], own.bounds[None], rows)
     values, duals = start.second_stage, start.second_duals
     layouts, count = list(_recourse_layouts(start)), len(start.scenario_costs)
     groups = []
@@ -70,12 +66,17 @@ def point_of(problem: Problem, start: Result) -> Point:
             alike = np.flatnonzero([other == layout for other in layouts])
         is_paired = count == problem.scenarios and np.isin(indices, alike).all()
         chosen = indices if is_paired else alike
-        tables = [_rows(values, chosen), *_tables(duals, chosen)]
+        bounds, *tables = _tables(duals, chosen)
+        rows = multipliers_of(stage.constraints, tables, len(chosen))
+        group = StagePoint(_rows(values, chosen), bounds, rows)
         if not is_paired:
+            # A dual includes its scenario's probability.
             chance = (problem.probabilities.sum() or 1.0) * len(chosen) / count
-            tables = [tables[0].mean(axis=0), *(t.sum(axis=0) / chance for t in tables[1:])]
-        groups.append(StagePoint(tables[0], Duals(tables[1], tuple(tables[2:]))))
-    return Point(first, tuple(groups))
+            shares = problem.probabilities[indices, None] / chance
+            mean = np.broadcast_to(group.values.mean(axis=0), (len(indices), stage.size))
+            group = StagePoint(mean, shares * bounds.sum(axis=0), shares * rows.sum(axis=0))
+        groups.append(group)
+    return first, *groups
 
 
 def _rows(table: Array | Sequence[Array], chosen: Any) -> Array:

@@ -1,7 +1,7 @@
 """What one solve leaves to the next."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,29 +13,50 @@ from .._form.conic import ConicForm
 from .._form.problem import ConicProblem
 from .._kkt.system import NewtonSystem
 from .._model.problem import Problem
-from .._model.result import Result, Structure
-from .._reductions.finder import Plan
+from .._model.result import Result
+from .._reductions import Chain
 
 
 class Workspace:
-    """The units and the Newton system, the scenarios that were `found`, and the `latest` usable
-    result.
+    """Keeps the set-up of one solve for the next: the scales, the Newton system, the plans of the
+    reductions, and the latest result that may serve as a start.
 
-    Without `keeps_units`, no bit of a cold solve depends on the problems before it. Without
+    Without `keeps_scales`, no bit of a cold solve depends on the problems before it. Without
     `keeps_system`, a solve frees its memory as it goes.
     """
 
-    def __init__(self, keeps_units: bool = True, keeps_system: bool = True) -> None:
-        self._keeps_units, self.keeps_system = keeps_units, keeps_system
+    def __init__(self, keeps_scales: bool = True, keeps_system: bool = True) -> None:
+        self._keeps_scales, self._keeps_system = keeps_scales, keeps_system
         self._kept: tuple[ConicProblem, NewtonSystem] | None = None
         self._options: object = None
         self._lock = threading.Lock()
-        self.found: tuple[Plan, Structure] | None = None
-        self.latest: Result | None = None
+        self._plans: Mapping[str, Any] = {}
+        self._latest: Result | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy sets up anew: bound kernels hold the addresses of this one's memory."""
-        return type(self), (self._keeps_units, self.keeps_system), {"latest": self.latest}
+        return type(self), (self._keeps_scales, self._keeps_system), {"_latest": self._latest}
+
+    @property
+    def keeps_system(self) -> bool:
+        return self._keeps_system
+
+    @property
+    def latest(self) -> Result | None:
+        return self._latest
+
+    def keep_system(self) -> None:
+        """From now on, keep the Newton system between solves."""
+        self._keeps_system = True
+
+    def start_from(self, result: Result | None) -> None:
+        self._latest = result
+
+    def new_chain(self, problem: Problem) -> Chain:
+        """An empty chain, with the plans of the last. What it adds to those is kept."""
+        chain = Chain(problem, self._plans)
+        self._plans = chain.plans
+        return chain
 
     @contextmanager
     def in_use(self, options: object) -> Iterator[None]:
@@ -50,6 +71,8 @@ class Workspace:
             self.release()
             raise
         finally:
+            if not self._keeps_system:
+                self.release()
             self._lock.release()
 
     def set_up(
@@ -58,7 +81,7 @@ class Workspace:
         """The kept system with this problem's numbers, or else a new one from `analyse`."""
         # Nothing is kept meanwhile, as the time may run out with half the numbers loaded.
         (before, system), self._kept = self._kept or (None, None), None
-        conic = ConicProblem(problem, seam, True, before if self._keeps_units else None)
+        conic = ConicProblem(problem, seam, True, before if self._keeps_scales else None)
         is_same = before is not None and conic.has_pattern_of(before)
         if seam.max(np.array([float(not is_same)]))[0] or system is None:
             del before, system

@@ -5,10 +5,10 @@ import pytest
 import scipy.sparse as sp
 
 import vbdecomp as vb
-from tests.form.finder.test_finder import solved, storage
+from tests.reductions.finder.test_finder import solved, storage
 from tests.support.coupled import STATUSES, cvar_portfolio, tied, with_cost_in_a_row
 from tests.support.one_stage import as_one_stage, with_copies
-from vbdecomp._reductions.finder import Search, Split
+from vbdecomp._reductions.finder import Search
 
 
 def portfolio(count, assets=10, limit=0.05, chances=None):
@@ -79,8 +79,10 @@ def budgeted(most):
 def test_with_copies_and_by_a_plan():
     result = solved(budgeted(20), 20)
     assert result.first_duals.constraints[-1][0] < -0.01
-    split = Split.by_plan(budgeted(10), Search().split(budgeted(20)).plan)
-    assert vb.check(budgeted(10), split.as_written(vb.solve(split.problem)))
+    solver = vb.Solver(budgeted(20))
+    solver.solve()
+    solver.update(budgeted(10))
+    assert vb.check(budgeted(10), solver.solve())
 
 
 def test_a_solver_starts_warm_on_another_limit():

@@ -11,7 +11,7 @@ from tests.support import problems
 from tests.support.draws import CURVED, draw
 from tests.support.extensive import clarabel_solve
 from tests.support.one_stage import as_one_stage, with_copies
-from vbdecomp._reductions.finder import Search, Split
+from vbdecomp._reductions.finder import Search
 
 
 def solved(problem, scenarios, **options):
@@ -224,14 +224,16 @@ def test_two_stages_describe_themselves_also_in_a_pickle_without_the_attribute()
     assert "5 scenarios" in str(structure)
 
 
-def test_a_plan_serves_other_numbers_on_its_pattern_only():
-    plan = Search().split(with_copies(storage(12))).plan
+def test_a_plan_serves_other_numbers_on_its_pattern_only(monkeypatch):
+    searches, split = [], Search.split
+    monkeypatch.setattr(Search, "split", lambda *given: searches.append(1) or split(*given))
+    solver = vb.Solver(with_copies(storage(12)))
+    solver.solve()
     changed = with_copies(storage(12, probabilities=np.arange(1, 13) / 78), scales=2.0)
-    split = Split.by_plan(changed, plan)
-    result = split.as_written(vb.solve(split.problem))
-    assert result.status == "optimal"
-    assert vb.check(changed, result)
     ties = changed.first.constraints[1]
     loose = [changed.first.constraints[0], vb.Linear(ties._matrix, lower=0)]
-    assert Split.by_plan(vb.Problem(changed.first._replace(constraints=loose)), plan) is None
-    assert Split.by_plan(with_copies(storage(13)), plan) is None
+    others = vb.Problem(changed.first._replace(constraints=loose)), with_copies(storage(13))
+    for count, problem in enumerate([changed, *others], 1):
+        solver.update(problem)
+        assert vb.check(problem, solver.solve())
+        assert len(searches) == count

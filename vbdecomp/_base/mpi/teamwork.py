@@ -18,7 +18,10 @@ OUT_OF_STEP = (
 
 
 class _Failure(NamedTuple):
-    """`pickled` is empty if the exception cannot travel."""
+    """An exception on one rank, as the others learn of it.
+
+    `pickled` is empty if the exception cannot travel.
+    """
 
     kind: str
     text: str

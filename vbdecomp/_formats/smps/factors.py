@@ -65,7 +65,10 @@ class Factor(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Discrete(Factor):
-    """`table` has shape (slots, outcomes). `names` are those of a SCENARIOS section."""
+    """A distribution with finitely many outcomes.
+
+    `table` has shape (slots, outcomes). `names` are those of a SCENARIOS section.
+    """
 
     table: Array
     probabilities: Array

@@ -150,7 +150,7 @@ class Decomposition(ConicSolver):
         cache = {} if cache is None else cache
         solver, workspace = cache.get(self.name(), (None, None))
         if solver == self:
-            workspace.keeps_system = True
+            workspace.keep_system()
         else:
             workspace = Workspace(keeps_system=bool(compiled.parameters))
             cache[self.name()] = self, workspace

@@ -10,12 +10,13 @@ import numpy as np
 
 from ..._base.arrays import Indices, Mask
 from ..._model.problem import Problem
+from ..._model.shapes import SecondOrder
 from ..._model.stage import counted
 from ..._reductions.finder import Program, Search, Split
-from ..._reductions.finder.parts import Parts, connected_parts, coupling_cones, with_hubs
-from ..._reductions.finder.program import ROW, SECOND_ORDER
+from ..._reductions.finder.copies import CopyRows
+from ..._reductions.finder.parts import Parts, connected_parts, coupling_cones, with_linking_columns
+from ..._reductions.finder.program import ROW
 from ..._reductions.finder.search import Cut
-from ..._reductions.finder.ties import Ties
 from .columns import Columns
 
 # Without `first_stage`, a second-order cone is blamed if it alone joins this many parts.
@@ -23,7 +24,9 @@ LEAST_JOINED = 8
 
 
 class ModelSearch(Search):
-    """`row_ids` gives the id of the CVXPY constraint of each of some rows.
+    """The search for scenarios, helped by what CVXPY knows of the model.
+
+    `row_ids` gives the id of the CVXPY constraint of each of some rows.
 
     `seconds` is how long the search took.
     """
@@ -53,23 +56,27 @@ class ModelSearch(Search):
         self.seconds = time.perf_counter() - started
         return split
 
-    def parts(self, program: Program, ties: Ties) -> Parts:
+    def parts(self, program: Program, copy_rows: CopyRows) -> Parts:
         if self._named is None:
-            return super().parts(program, ties)
-        named, added = ties.with_copies(self._named(program.degrees)), self._columns.added
+            return super().parts(program, copy_rows)
+        named, added = copy_rows.with_copies(self._named(program.degrees)), self._columns.added
         # CVXPY's own variables may be shared, as when each scenario uses one norm(x).
-        parts = with_hubs(program, connected_parts(program, named), ties.originals, added)
+        parts = with_linking_columns(
+            program, connected_parts(program, named), copy_rows.originals, added
+        )
         if _outlier(parts, added) is not None:
-            parts = with_hubs(program, parts, ties.originals, np.ones_like(added), widely=True)
+            parts = with_linking_columns(
+                program, parts, copy_rows.originals, np.ones_like(added), widely=True
+            )
         return parts
 
-    def cut(self, program: Program, ties: Ties, parts: Parts) -> Cut:
+    def cut(self, program: Program, copy_rows: CopyRows, parts: Parts) -> Cut:
         if self._named is None:
             if not parts.first.any():
-                self._blame_a_long_cone(program, ties)
-            return super().cut(program, ties, parts)
+                self._blame_a_long_cone(program, copy_rows)
+            return super().cut(program, copy_rows, parts)
         columns, added = self._columns, self._columns.added
-        named = ties.with_copies(self._named(program.degrees))
+        named = copy_rows.with_copies(self._named(program.degrees))
         if (forgotten := parts.first & ~named & ~added).any():
             _warn(
                 f"The scenarios are coupled by {columns.names(forgotten)}, which vbdecomp moved "
@@ -87,22 +94,22 @@ class ModelSearch(Search):
                 _warn_of_coupling(f"their constraints join {columns.names(inside)} into one")
         return Cut(parts, declared, refused)
 
-    def _blame_a_long_cone(self, program: Program, ties: Ties) -> None:
+    def _blame_a_long_cone(self, program: Program, copy_rows: CopyRows) -> None:
         """Warn if there would be scenarios with a shared first stage, but for the longest cone."""
-        lengths = program.sizes * (program.kinds == SECOND_ORDER)
+        lengths = program.sizes * program.kinds_with(lambda shape: isinstance(shape, SecondOrder))
         if lengths.max(initial=0) <= LEAST_JOINED:
             return
-        cone = lengths.argmax(keepdims=True)
+        cone = np.array([lengths.argmax()])
         is_emptied = np.repeat(np.arange(len(lengths)) == cone, program.sizes)
         rest = replace(program, matrix=program.matrix.emptied(is_emptied))
-        parts = self.parts(rest, ties)
+        parts = self.parts(rest, copy_rows)
         joined = np.unique(parts.columns[_touched(program, cone) & ~parts.first])
         if parts.first.any() and len(joined) >= LEAST_JOINED:
             _warn_of_coupling(self._cause(program, ~parts.first, cone, len(joined)))
 
     def _cause(self, program: Program, inside: Mask, culprits: Indices, pieces: int) -> str:
         kind, row = program.kinds[culprits[0]], program.starts[culprits[:1]]
-        name = "second-order cone" if kind == SECOND_ORDER else "semidefinite constraint"
+        name = program.shapes[kind].noun
         if kind == ROW:
             name = "equation" if program.lower[row] == program.upper[row] else "linear inequality"
         others = f", with {len(culprits) - 1:,} more," if len(culprits) > 1 else ""
@@ -110,7 +117,7 @@ class ModelSearch(Search):
             f"the {name} on {self._columns.names(_touched(program, culprits) & inside)} "
             f"(constraint id {self._row_ids(row)[0]}){others} joins {pieces:,} parts"
         )
-        if kind == SECOND_ORDER:
+        if isinstance(program.shapes[kind], SecondOrder):
             cause += (
                 "; it comes from a sum_squares or norm over them all, so take one for each "
                 "scenario, or put the sum_squares in the objective"

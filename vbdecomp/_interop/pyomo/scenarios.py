@@ -40,7 +40,10 @@ def two_stage(models: Any, first_stage: Any, probabilities: ArrayLike | None) ->
 
 
 class _Reader:
-    """`size` is that of the first stage, whose columns come first in every program."""
+    """Reads scenario models in turn, and checks that their first stages agree.
+
+    `size` is that of the first stage, whose columns come first in every program.
+    """
 
     def __init__(self, first_stage: Any) -> None:
         self._first_stage = None if first_stage is None else _checked_names(first_stage)

@@ -46,18 +46,21 @@ class Batch(NamedTuple):
     pointers: Indices
     indices: Indices
     values: Words
-    types: Indices
+    kinds: Indices
     traits: Words
     data: Words
 
 
 class Graph(NamedTuple):
-    """`types` are sorted, with -1 for a column. An edge has a label and a value."""
+    """One part of a program, with a node for each column and each cone.
+
+    `kinds` are sorted, with -1 for a column. An edge has a label and a value.
+    """
 
     starts: Indices
     neighbours: Indices
     edges: Words
-    types: Indices
+    kinds: Indices
     colours: Words
 
 
@@ -67,10 +70,10 @@ def part_graph(batch: Batch, part: int) -> Graph:
     left, top, bottom = column_starts[part], cone_starts[part], cone_starts[part + 1]
     size = column_starts[part + 1] - left
     nodes, entries = size + bottom - top, pointers[row_starts[bottom]] - pointers[row_starts[top]]
-    types, colours = np.zeros(nodes, np.intp), np.zeros((nodes, 6), np.uint64)
+    of_nodes, colours = np.zeros(nodes, np.intp), np.zeros((nodes, 6), np.uint64)
     for node in range(nodes):
         item = left + node if node < size else column_starts[-1] + top + node - size
-        types[node] = -1 if node < size else kinds[top + node - size]
+        of_nodes[node] = -1 if node < size else kinds[top + node - size]
         colours[node, NEAR], colours[node, DATA] = traits[item], data[item]
 
     # The cones' edges go in the second half, and are then mirrored in front of it.
@@ -119,7 +122,7 @@ def part_graph(batch: Batch, part: int) -> Graph:
                 for at in range(starts[node], starts[node + 1]):
                     word += before[neighbours[at]] * (edges[at, 0] | np.uint64(1))
                 colours[node, new] = mixed(word)
-    return Graph(starts, neighbours, edges, types, colours)
+    return Graph(starts, neighbours, edges, of_nodes, colours)
 
 
 @compiled
@@ -178,7 +181,7 @@ def _likeness(template: Graph, slot: int, graph: Graph, node: int) -> int:
 def _match(template: Graph, order: Indices, graph: Graph, work: Indices, words: Words) -> None:
     """work[0] becomes one more than the slot of each node. The other rows of zeros are scratch."""
     slot_of, partners, paired_in, wanted, seen = work[0], work[1], work[2], words[0], words[1]
-    nodes = len(graph.types)
+    nodes = len(graph.kinds)
     budget, waiting = PATIENCE * (nodes + len(graph.neighbours)), min(nodes, len(order))
     sweep, level = 0, SEEDING
     while level < len(LEAST_SCORES) and waiting and budget > 0:
@@ -199,7 +202,7 @@ def _match(template: Graph, order: Indices, graph: Graph, work: Indices, words: 
             for at in range(begin, end):
                 node = graph.neighbours[at] if guide >= 0 else at
                 budget -= 1
-                if slot_of[node] or graph.types[node] != template.types[slot]:
+                if slot_of[node] or graph.kinds[node] != template.kinds[slot]:
                     continue
                 score = SAME_PARTNERS * (seen[node] == wanted[slot])
                 score += SAME_EDGE * (guide < 0 or graph.edges[at, 1] == template.edges[guide, 1])
@@ -219,15 +222,15 @@ def _match(template: Graph, order: Indices, graph: Graph, work: Indices, words: 
 
 @compiled
 def match_parts(
-    batch: Batch, template: Graph, order: Indices, columns: Indices, cones: Indices, types: Indices
+    batch: Batch, template: Graph, order: Indices, columns: Indices, cones: Indices, kinds: Indices
 ) -> None:
     """Fill row p of `columns` and of `cones`, which hold -1, with the batch's numbers for part p's.
 
-    The tables start with the template's slots. `types` are those of the slots of `cones`, which
+    The tables start with the template's slots. `kinds` are those of the slots of `cones`, which
     has enough of each for every part.
     """
     size, room = 0, columns.shape[1] + cones.shape[1]
-    for kind in template.types:
+    for kind in template.kinds:
         size += kind < 0
     for part in range(len(columns)):
         graph = part_graph(batch, part)
@@ -235,19 +238,19 @@ def match_parts(
         _match(template, order, graph, work, np.zeros((2, room), np.uint64))
         left = batch.column_starts[part]
         top = batch.cone_starts[part] - (batch.column_starts[part + 1] - left)
-        for node in range(len(graph.types)):
+        for node in range(len(graph.kinds)):
             slot = work[0, node] - 1
             if slot >= size:
                 cones[part, slot - size] = top + node
             elif slot >= 0:
                 columns[part, slot] = left + node
         free, kind = 0, -1
-        for node in range(len(graph.types)):
+        for node in range(len(graph.kinds)):
             if work[0, node]:
                 continue
-            if graph.types[node] != kind:
-                free, kind = 0, graph.types[node]
+            if graph.kinds[node] != kind:
+                free, kind = 0, graph.kinds[node]
             table = columns if kind < 0 else cones
-            while table[part, free] >= 0 or (kind >= 0 and types[free] != kind):
+            while table[part, free] >= 0 or (kind >= 0 and kinds[free] != kind):
                 free += 1
             table[part, free] = node + (left if kind < 0 else top)

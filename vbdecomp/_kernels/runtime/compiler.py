@@ -17,7 +17,7 @@ from .fingerprint import fingerprint
 _FLAGS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "boundscheck": False}
 # Kernels on raw pointers need neither reference counts nor an entry point for Python.
 _POINTER_FLAGS = {"_nrt": False, "no_cpython_wrapper": True}
-_KERNELS = Path(__file__).parents[1]
+_HERE = Path(__file__).parent
 # Numba reads this setting as it decorates, and then leaves each kernel as plain Python.
 IS_DISABLED = bool(numba.config.DISABLE_JIT)
 
@@ -67,7 +67,7 @@ def _cache_root() -> Path | None:
     """The first writable folder of: Numba's setting, the package's own, the user's cache."""
     chosen = [Path(numba.config.CACHE_DIR) / "vbdecomp"] if numba.config.CACHE_DIR else []
     user = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for folder in [*chosen, _KERNELS / "__pycache__", Path(user) / "vbdecomp"]:
+    for folder in [*chosen, _HERE / "__pycache__", Path(user) / "vbdecomp"]:
         try:
             if folder.is_absolute() or folder in chosen:
                 folder.mkdir(parents=True, exist_ok=True)

@@ -32,7 +32,10 @@ LARGEST_PREFETCH = 2**15
 
 
 class BoundKernel(NamedTuple):
-    """`words` is (calls, arguments, 4): each value, and its strides by tile, worker and chunk."""
+    """A kernel with its arguments, ready to run on any tile.
+
+    `words` is (calls, arguments, 4): each value, and its strides by tile, worker and chunk.
+    """
 
     address: int
     words: Any

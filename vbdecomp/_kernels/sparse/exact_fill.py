@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..runtime.compiler import compiled, helper
-from .ordering import DEFERRED, ELIMINATED, READY, WAITING
+from .ordering import DEFERRED, ELIMINATED, READY, ZERO_DIAGONAL
 
 
 @intrinsic
@@ -52,7 +52,7 @@ def exact_fill_order(start: Any, neighbours: Any, role: Any) -> Any:
         pivot, least = -1, 2**62
         for node in range(size):
             if role[node] < DEFERRED:
-                score = fill[node] + degree[node] + size * size * (role[node] == WAITING)
+                score = fill[node] + degree[node] + size * size * (role[node] == ZERO_DIAGONAL)
                 if score < least:
                     pivot, least = node, score
         if pivot < 0:
@@ -71,6 +71,6 @@ def exact_fill_order(start: Any, neighbours: Any, role: Any) -> Any:
             fill[node] -= degree[node] - found
             degree[node] -= 1
             bits[node, pivot >> 6] ^= 1 << (pivot & 63)
-            if role[node] == WAITING:
+            if role[node] == ZERO_DIAGONAL:
                 role[node] = READY
     return order

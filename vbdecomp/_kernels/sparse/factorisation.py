@@ -27,12 +27,12 @@ class Factorisation:
         tiling: Tiling,
         analysis: Analysis,
         values: Buffer | NDArray[np.float64],
-        floors: NDArray[np.float64],
+        regularisation: NDArray[np.float64],
         noise: NDArray[np.float64],
     ) -> None:
         self.analysis = analysis
         self.matrix = tiling.scratch(analysis.storage_size)
-        self._values, self._floors, self._noise = values, floors, noise
+        self._values, self._regularisation, self._noise = values, regularisation, noise
         self._met = tiling.scratch(analysis.size, "pivot sizes")
         widest = analysis.widest
         self._work = tiling.scratch((widest + 4) * (analysis.tallest + widest), "panel")
@@ -51,7 +51,7 @@ class Factorisation:
     def factor(self) -> list[Step]:
         """Eliminate all but the trailing nodes, whose Schur complement is left after the factor."""
         plan = self.analysis
-        common = self.matrix, self._floors, self._noise, self._met
+        common = self.matrix, self._regularisation, self._noise, self._met
         return [
             vectors.clear(plan.size, self._met),
             ldl.factor_leaves(plan.leaf_count, *plan.leaves, self._values, *common),
@@ -70,7 +70,15 @@ class Factorisation:
             return []
         columns, heights = supernodes.BLOCK_COLUMNS, self._updated
         block = self._tiling.scratch_of_parts(columns * supernodes.BLOCK_ROWS, "update")
-        common = *lists, self.matrix, self._floors, self._noise, self._met, self._work, block
+        common = (
+            *lists,
+            self.matrix,
+            self._regularisation,
+            self._noise,
+            self._met,
+            self._work,
+            block,
+        )
         is_large = (heights**2.0 * width / 2 > SHARED_UPDATE) & (self._tiling.tiles == 1)
         for p in first + np.flatnonzero(is_large[first : plan.panel_count]):
             steps.append(supernodes.factor(p + 1 - first, True, *self._panels_from(first), *common))

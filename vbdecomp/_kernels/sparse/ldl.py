@@ -1,11 +1,11 @@
 """Sparse LDL' of a quasi-definite matrix with static pivots, on one tile.
 
 `symbolic.py` describes the storage `matrix`, and the index lists of the `count` leaves or panels.
-`x`, `floors` and `met` have an entry for each node, and `own` is room for PANEL_WIDTH entries.
+`x`, `regularisation` and `met` have an entry for each node. `own` is room for PANEL_WIDTH entries.
 
 Diagonal slots end up holding the reciprocals of the pivots. A pivot takes the sign of its node's
-`floors`: positive for variables, negative for rows. It grows by that floor, and by noise[0] times
-the terms that met in it.
+`regularisation`: positive for variables, negative for rows. It grows by that amount, and by
+noise[0] times the terms that met in it.
 """
 
 from typing import Any
@@ -20,10 +20,10 @@ AHEAD = 64
 
 
 @inlined
-def _reciprocal(pivot: Vector, floor: float, met: Vector, noise: Reals) -> Vector:
-    """sign(floor) / (|pivot| + |floor| + noise[0] met)."""
+def _reciprocal(pivot: Vector, shift: float, met: Vector, noise: Reals) -> Vector:
+    """sign(shift) / (|pivot| + |shift| + noise[0] met)."""
     # What is left after cancellation is rounding noise, in proportion to the terms that met.
-    return (1.0 if floor > 0 else -1.0) / (abs(pivot) + (abs(floor) + noise[0] * met))
+    return (1.0 if shift > 0 else -1.0) / (abs(pivot) + (abs(shift) + noise[0] * met))
 
 
 @kernel
@@ -45,7 +45,7 @@ def factor_leaves(
     targets: Ints,
     values: LanesOrReals,
     matrix: Lanes,
-    floors: Reals,
+    regularisation: Reals,
     noise: Reals,
     met: Lanes,
 ) -> None:
@@ -54,7 +54,7 @@ def factor_leaves(
     met[node] gathers the sizes of the updates to each diagonal.
     """
     for leaf in range(count):
-        reciprocal = _reciprocal(matrix[leaf], floors[nodes[leaf]], splat(0.0), noise)
+        reciprocal = _reciprocal(matrix[leaf], regularisation[nodes[leaf]], splat(0.0), noise)
         matrix[leaf] = reciprocal
         first = start[leaf]
         for a in range(first, start[leaf + 1]):
@@ -112,7 +112,13 @@ def _update_rest(
 
 @inlined
 def factor_triangle(
-    panel: Lanes, width: int, nodes: Ints, floors: Reals, noise: Reals, met: Lanes, unscaled: Lanes
+    panel: Lanes,
+    width: int,
+    nodes: Ints,
+    regularisation: Reals,
+    noise: Reals,
+    met: Lanes,
+    unscaled: Lanes,
 ) -> Lanes:
     """L D L' of a panel's own packed triangle, in place. Returns the rows below it."""
     row = panel
@@ -125,7 +131,7 @@ def factor_triangle(
             pivot -= entry * row[c]
             size += abs(entry * row[c])
             above += c + 1
-        row[i] = _reciprocal(pivot, floors[node], size, noise)
+        row[i] = _reciprocal(pivot, regularisation[node], size, noise)
         row += i + 1
     return row
 
@@ -142,7 +148,7 @@ def factor_panels(
     relative: Ints,
     updated: Ints,
     matrix: Lanes,
-    floors: Reals,
+    regularisation: Reals,
     noise: Reals,
     met: Lanes,
     unscaled: Lanes,
@@ -155,7 +161,7 @@ def factor_panels(
         width, first, panel = widths[p], start[p], matrix + base[p]
         below = first + width
         height = start[p + 1] - below
-        row = factor_triangle(panel, width, nodes + first, floors, noise, met, unscaled)
+        row = factor_triangle(panel, width, nodes + first, regularisation, noise, met, unscaled)
         if width == 1:
             for j in range(height - 1, -1, -1):
                 entry = row[j]

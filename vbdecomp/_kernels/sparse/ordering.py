@@ -10,9 +10,9 @@ import numpy as np
 
 from ..runtime.compiler import compiled
 
-# Roles in `minimum_fill_order`. A waiting node has nothing on its diagonal, so it is a safe pivot
-# only once a neighbour has been eliminated. A deferred node is never chosen.
-READY, WAITING, DEFERRED, ELIMINATED, ABSORBED = range(5)
+# Roles in `minimum_fill_order`. A node with a zero diagonal is a safe pivot only once
+# a neighbour has been eliminated. A deferred node is never chosen.
+READY, ZERO_DIAGONAL, DEFERRED, ELIMINATED, ABSORBED = range(5)
 # A deferred node's list only sharpens the degrees of others, so a longer one is not kept up.
 LONGEST_DEFERRED = 150
 
@@ -31,16 +31,16 @@ def minimum_fill_order(start: Any, neighbours: Any, role: Any, fill_weight: floa
     clique_start, clique_size = np.zeros(size, np.int64), np.zeros(size, np.int64)
     seen, outside = np.zeros(size, np.int64), np.zeros(size, np.int64)
     members, used = np.zeros(2 * size + len(neighbours), np.int64), 0
-    # One circular list for each score, with its head at size + score; waiting nodes come last.
+    # One circular list for each score, with its head at size + score; zero diagonals come last.
     after, before = np.zeros(2 * size + 2, np.int64), np.zeros(2 * size + 2, np.int64)
     for node in range(2 * size + 2):
         after[node] = before[node] = node
-    hub = 100 + 10 * int(np.sqrt(size))
+    dense = 100 + 10 * int(np.sqrt(size))
     for node in range(size - 1, -1, -1):
         length[node] = start[node + 1] - start[node]
         if role[node] != DEFERRED:
             head = size + (
-                size + 1 if role[node] == WAITING or length[node] > hub else length[node]
+                size + 1 if role[node] == ZERO_DIAGONAL or length[node] > dense else length[node]
             )
             after[node], before[node] = after[head], head
             before[after[head]] = node
@@ -56,8 +56,8 @@ def minimum_fill_order(start: Any, neighbours: Any, role: Any, fill_weight: floa
         after[lowest], before[after[pivot]] = after[pivot], lowest
         order[count], role[pivot] = pivot, ELIMINATED
         count += 1
-        if start[pivot + 1] - start[pivot] > hub:
-            continue  # hubs come last, and their lists are not kept up: that would be quadratic
+        if start[pivot + 1] - start[pivot] > dense:
+            continue  # Dense nodes come last. Keeping up their lists would take quadratic time.
         if used + size > len(members):
             grown = np.zeros(2 * len(members), np.int64)
             for i in range(used):
@@ -91,7 +91,7 @@ def minimum_fill_order(start: Any, neighbours: Any, role: Any, fill_weight: floa
         for i in range(clique_start[pivot], used):
             node = members[i]
             first = kept = start[node]
-            if start[node + 1] - first > (LONGEST_DEFERRED if role[node] == DEFERRED else hub):
+            if start[node + 1] - first > (LONGEST_DEFERRED if role[node] == DEFERRED else dense):
                 continue
             degree = shared = clique_size[pivot] - 1
             for slot in range(first, first + cliques[node]):

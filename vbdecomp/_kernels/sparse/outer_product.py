@@ -73,7 +73,7 @@ class OuterProductFactorisation(Factorisation):
             nodes[ranges(start[panels], width[panels])],
             np.repeat(panels, width[panels]),
         )
-        signs = np.sign(self._floors[pivots])
+        signs = np.sign(self._regularisation[pivots])
         return [
             self._add_products(sign, pivots[signs == sign], panel[signs == sign], weight, totals)
             for sign in np.unique(signs)

@@ -21,13 +21,13 @@ def _eliminate(
     width: int,
     height: int,
     nodes: Ints,
-    floors: Reals,
+    regularisation: Reals,
     noise: Reals,
     met: Lanes,
     unscaled: Lanes,
 ) -> None:
     """The panel becomes its L and D, and unscaled (height, width) its rows of L D."""
-    rows = factor_triangle(panel, width, nodes, floors, noise, met, unscaled)
+    rows = factor_triangle(panel, width, nodes, regularisation, noise, met, unscaled)
     square = unscaled + height * width
     reciprocals = square + width * width
     for i in range(width):
@@ -91,7 +91,7 @@ def factor(
     column: Ints,
     relative: Ints,
     matrix: Lanes,
-    floors: Reals,
+    regularisation: Reals,
     noise: Reals,
     met: Lanes,
     unscaled: Lanes,
@@ -102,7 +102,7 @@ def factor(
         width, panel = int64(widths[p]), matrix + base[p]
         below = start[p] + width
         height, rows = start[p + 1] - below, panel + width * (width + 1) // 2
-        _eliminate(panel, width, height, nodes + start[p], floors, noise, met, unscaled)
+        _eliminate(panel, width, height, nodes + start[p], regularisation, noise, met, unscaled)
         starts, columns, lists = relative_start + below, column + below, relative + below
         for first in range(0, 0 if leaves_last and p == count - 1 else height, BLOCK_COLUMNS):
             _update(first, rows, unscaled, width, height, starts, columns, lists, matrix, block)

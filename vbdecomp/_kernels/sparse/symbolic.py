@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..._base.deadline import checkpoint
 from .exact_fill import exact_fill_order
-from .ordering import DEFERRED, READY, WAITING, minimum_fill_order, postorder, walk_factor
+from .ordering import DEFERRED, READY, ZERO_DIAGONAL, minimum_fill_order, postorder, walk_factor
 from .panels import ENTRY_COST, PANEL_WIDTH, SUPERNODE_HEIGHT, SUPERNODE_WIDTH, merge_columns
 
 Indices = NDArray[np.intp]
@@ -32,13 +32,13 @@ class Pattern(NamedTuple):
     """Off-diagonal positions of a symmetric matrix, as rows of node pairs.
 
     `entries` take their values from the problem's matrix, at `sources`. `couplings` are filled by
-    cones. `waiting` marks nodes with an empty diagonal, and `trailing` those to keep.
+    cones. `zero_diagonal` marks nodes with an empty diagonal, and `trailing` those to keep.
     """
 
     entries: Indices
     sources: Indices
     couplings: Indices
-    waiting: NDArray[np.bool_]
+    zero_diagonal: NDArray[np.bool_]
     trailing: NDArray[np.bool_]
 
 
@@ -115,7 +115,9 @@ def pattern_graph(pattern: Pattern) -> sp.csr_array:
 
 def best_elimination(pattern: Pattern, graph: sp.csr_array) -> Elimination:
     """The cheapest of the orders by degree, by estimated fill and, if small, by exact fill."""
-    role = np.where(pattern.trailing, DEFERRED, np.where(pattern.waiting, WAITING, READY))
+    role = np.where(
+        pattern.trailing, DEFERRED, np.where(pattern.zero_diagonal, ZERO_DIAGONAL, READY)
+    )
     kept = np.flatnonzero(pattern.trailing)
     # Sparse trailing nodes first, so that their share of the Schur complement stays sparse.
     kept = kept[np.argsort(np.diff(graph.indptr)[kept], kind="stable")]

@@ -105,7 +105,9 @@ class LaneBlock(ScenarioBlock):
 
     def _factorisation(self, analysis: Analysis, kind: type[Factorisation]) -> Factorisation:
         noise = np.array([self._arithmetic.pivot_noise])
-        return kind(self._tiling, analysis, self._data.values, self._structure.floors, noise)
+        return kind(
+            self._tiling, analysis, self._data.values, self._structure.regularisation, noise
+        )
 
     def _new_variables(self) -> Variables:
         return Variables(*map(self._tiling.stored, self._sizes))

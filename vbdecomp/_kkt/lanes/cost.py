@@ -13,7 +13,10 @@ from ..._kernels.sparse.residuals import SUM
 
 
 class LinearCost:
-    """`gradient` is right for the current tile once the steps of `differentiate` have run."""
+    """Holds a stage's linear cost in the lanes.
+
+    `gradient` is right for the current tile once the steps of `differentiate` have run.
+    """
 
     def __init__(self, form: ConicForm, tiling: Tiling) -> None:
         self._form, self._share = form, tiling.shared(np.ones(1))
@@ -44,6 +47,8 @@ class LinearCost:
 
 
 class QuadraticCost(LinearCost):
+    """Holds a cost that also has a quadratic term."""
+
     def __init__(self, form: ConicForm, tiling: Tiling) -> None:
         super().__init__(form, tiling)
         values, self._linear = form.quadratic.values, self.gradient

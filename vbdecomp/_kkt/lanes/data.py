@@ -15,7 +15,10 @@ MINUS_ONE = -np.ones(1)
 
 
 class LaneData:
-    """`values` are the form's `coefficients`, once `load_values` has run on the current tile."""
+    """Holds a stage's numbers in the lanes, and computes its residuals.
+
+    `values` are the form's `coefficients`, once `load_values` has run on the current tile.
+    """
 
     def __init__(self, form: ConicForm, tiling: Tiling, has_random_matrix: bool) -> None:
         self._form, self._tiling, self._width = form, tiling, tiling.width

@@ -17,6 +17,8 @@ from .data import MINUS_ONE
 
 
 class LaneScenarios(LaneBlock):
+    """A group of scenarios, which sends its Schur complement to the first stage."""
+
     def __init__(self, form: ConicForm, structure: Structure, arithmetic: Arithmetic) -> None:
         super().__init__(form, structure, arithmetic)
         self._link_solution: Numbers = np.zeros(len(form.links), arithmetic.precision.dtype)
@@ -136,10 +138,14 @@ class OuterProductScenarios(LaneScenarios):
 
 
 class LaneFirstStage(LaneBlock, FirstStageBlock):
+    """The first stage, which adds the scenarios' sums to its own system."""
+
     def __init__(self, form: ConicForm, structure: Structure, arithmetic: Arithmetic) -> None:
         super().__init__(form, structure, arithmetic)
-        inflow = structure.inflow
-        self.layout = Layout.of(form.linkable, len(inflow.pairs), len(inflow.floors))
+        contribution = structure.contribution
+        self.layout = Layout.of(
+            form.linkable, len(contribution.pairs), len(contribution.regularisation)
+        )
         self.incoming = np.zeros(self.layout.delayed_right_side.stop, arithmetic.precision.dtype)
 
     def values(self, slot: int | None = None) -> Numbers:
@@ -199,7 +205,7 @@ class LaneFirstStage(LaneBlock, FirstStageBlock):
 
     def _factorise(self) -> list[Step]:
         system, schur = self._system, self.incoming[self.layout.schur]
-        targets = system.analysis.locate(*self._structure.inflow.pairs.T)
+        targets = system.analysis.locate(*self._structure.contribution.pairs.T)
         incoming = vectors.add_broadcast(len(targets), targets, schur, system.matrix)
         return [incoming, *system.factor()]
 

@@ -14,11 +14,14 @@ from .shape import Curved, LinearMap, ratio
 
 @dataclass(frozen=True)
 class SecondOrder(Curved):
-    """`order` rows, cut into cones of these `lengths`: a head, then the tail that it bounds."""
+    """One or more second-order cones.
+
+    `order` rows, cut into cones of these `lengths`: a head, then the tail that it bounds.
+    """
 
     lengths: tuple[int, ...]
 
-    membership = "in its second-order cones"
+    name, noun, membership = "SOC", "second-order cone", "in its second-order cones"
 
     @property
     def orders(self) -> list[int]:
@@ -31,6 +34,14 @@ class SecondOrder(Curved):
     def followed_by(self, others: Sequence[Self]) -> Self:
         lengths = tuple(length for shape in (self, *others) for length in shape.lengths)
         return type(self)(sum(lengths), lengths)
+
+    def single_cones(self) -> tuple[Sequence[Self], Indices]:
+        lengths, which = np.unique(np.array(self.lengths, np.intp), return_inverse=True)
+        return [type(self)(length, (length,)) for length in lengths.tolist()], which
+
+    @classmethod
+    def joined(cls, cones: Sequence[Self]) -> Sequence[Self]:
+        return [cones[0].followed_by(cones[1:])]
 
     @cached_property
     def heads(self) -> Indices:

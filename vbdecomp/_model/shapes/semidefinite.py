@@ -21,7 +21,7 @@ class Semidefinite(Curved):
 
     count: int = 1
 
-    membership = "semidefinite"
+    name, noun, membership = "LMI", "semidefinite constraint", "semidefinite"
 
     @property
     def size(self) -> int:

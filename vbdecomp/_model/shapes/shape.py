@@ -30,7 +30,9 @@ class Shape(ABC):
 
     # Whether each row is a constraint of its own, which may have two sides or be an equation.
     is_entrywise: ClassVar[bool] = False
-    # What a point of the cone is, for messages.
+    # For messages: a constraint in such a cone, in short and in full, and what a point of it is.
+    name: ClassVar[str] = "cone"
+    noun: ClassVar[str] = "conic constraint"
     membership: ClassVar[str] = "in its cone"
 
     @property
@@ -60,6 +62,18 @@ class Shape(ABC):
     def followed_by(self, others: Sequence[Self]) -> Self:
         """The shape of all their rows, one after the other."""
         return self
+
+    def single_cones(self) -> tuple[Sequence[Self], Indices]:
+        """The distinct shapes of its cones, and which of them each cone has.
+
+        By default its rows count as one cone, which is always safe.
+        """
+        return [self], np.zeros(min(self.size, 1), np.intp)
+
+    @classmethod
+    def joined(cls, cones: Sequence[Self]) -> Sequence[Self]:
+        """The shapes of the fewest constraints that hold these single cones, in their order."""
+        return cones
 
     @abstractmethod
     def identity(self) -> Array:

@@ -1,7 +1,7 @@
 """Find the scenarios of a problem that is written as one stage.
 
 A `Search` turns a `Program` into a `Plan`. A plan and the numbers of a program make a `Split`,
-which has the problem in two stages, and turns its result into that of the problem as written.
+which has the problem in two stages, and the reductions that lead to it.
 """
 
 from .plan import Plan

@@ -12,7 +12,7 @@ from ..._base.deadline import checkpoint
 from ..._kernels.graphs import gathering, matching
 from ..._kernels.sparse.symbolic import ranges
 from ..._model.shapes import ratio
-from .families import Census, Family
+from .families import Family, PartContents
 from .labels import labels_of
 from .program import CURVATURE, ROW, Program
 
@@ -28,19 +28,19 @@ BATCH = 50_000
 
 
 class Table(NamedTuple):
-    """The `columns` and `cones` of each scenario, in a row; -1 where it is padded.
+    """Aligned parts: the `columns` and `cones` of each, in a row, with -1 where it is padded.
 
-    `types` are those of the cones, as in `Program.types`.
+    `kinds` are those of the cones in every row.
     """
 
     columns: Indices
     cones: Indices
-    types: Indices
+    kinds: Indices
 
     def rows(self, program: Program) -> Indices:
         """The rows of each scenario's cones."""
-        is_real = self.types >> 40 != CURVATURE
-        cones, sizes = self.cones.compress(is_real, axis=1), self.types[is_real] & (1 << 40) - 1
+        is_real = self.kinds != CURVATURE
+        cones, sizes = self.cones.compress(is_real, axis=1), program.sizes_of(self.kinds[is_real])
         # Padding finds the appended entry.
         heads = np.append(program.starts, -1)[cones]
         if (sizes > 1).any():
@@ -49,27 +49,30 @@ class Table(NamedTuple):
 
 
 class Aligner:
-    def __init__(self, census: Census, threads: int) -> None:
-        self._census, self._program, self._threads = census, census.program, threads
-        first = census.parts.first
+    """Puts the columns and cones of a family's parts in one order."""
+
+    def __init__(self, contents: PartContents, threads: int) -> None:
+        self._contents, self._program = contents, contents.program
+        self._threads = threads
+        first = contents.parts.first
         self._links, self._place = int(first.sum()), np.append(np.cumsum(first) - 1, 0)
 
     def table(self, family: Family) -> Table | None:
         """None if the parts have too little in common to be solved together."""
         checkpoint()
-        census, parts = self._census, family.parts
-        counts = [census.parts.sizes[parts], *(table[parts] for table in self._counts.values())]
+        contents, parts = self._contents, family.parts
+        counts = [contents.parts.sizes[parts], *(table[parts] for table in self._counts.values())]
         shapes, nodes = labels_of(*counts), np.sum(counts, axis=0)
         # The regular parts have the commonest shape, unless many are too large to fit in that.
         is_regular = shapes == np.bincount(shapes).argmax()
         if np.mean(nodes > nodes[is_regular][0]) > SLACK:
             is_regular = shapes == shapes[nodes.argmax()]
         regular = parts[is_regular]
-        model = regular[census.entries[regular].argmax()]
+        model = regular[contents.entries[regular].argmax()]
         sample = regular[np.unique(np.linspace(0, len(regular) - 1, SAMPLE).astype(np.intp))]
         written = self._as_written(sample)
         used, random, own_random = self._footprint(written)
-        each, is_written = census.entries[sample].mean(), True
+        each, is_written = contents.entries[sample].mean(), True
         if used > (1 + SLACK) * each or own_random > SLACK * each:
             matched = self._footprint(self._matched(sample, model))
             if used + random > (1 + SLACK) * sum(matched[:2]):
@@ -84,20 +87,20 @@ class Aligner:
         return table if cells <= max(FEW_CELLS, MOST_CELLS_PER_ENTRY * family.entries) else None
 
     def _as_written(self, parts: Indices) -> Table:
-        """The parts have the same numbers of columns, and of cones of each type."""
-        census = self._census
+        """The parts have the same numbers of columns, and of cones of each kind."""
+        contents = self._contents
         columns, cones = (
             items[starts[parts, None] + np.arange(starts[parts[0] + 1] - starts[parts[0]])]
             for items, starts in (
-                (census.columns, census.column_starts),
-                (census.cones, census.cone_starts),
+                (contents.columns, contents.column_starts),
+                (contents.cones, contents.cone_starts),
             )
         )
-        return Table(columns, cones, self._program.types[cones[0]])
+        return Table(columns, cones, self._program.incidence.kinds[cones[0]])
 
     def _footprint(self, table: Table) -> tuple[int, int, int]:
-        """The union's size, counted as `Census.entries`; how many of its entries are random; and
-        how many of those are in the scenario's own columns."""
+        """The union's size, counted as `PartContents.entries`; how many of its entries are
+        random; and how many of those are in the scenario's own columns."""
         program, size = self._program, table.columns.shape[1]
         self._place[table.columns] = self._links + np.arange(size)
         _, columns, values = gathering.union(
@@ -105,7 +108,7 @@ class Aligner:
         )
         used, is_random = size + len(columns), np.isnan(values)
         random, own = int(is_random.sum()), int(is_random[columns >= self._links].sum())
-        if program.quadratic and (table.types >> 40 == CURVATURE).any():
+        if program.quadratic and (table.kinds == CURVATURE).any():
             union = gathering.union(
                 *program.quadratic, table.columns, self._place, self._links + size
             )
@@ -114,17 +117,17 @@ class Aligner:
 
     def _matched(self, parts: Indices, model: int, as_written: Mask | None = None) -> Table:
         """In the order of the part `model`, which the parts `as_written` are in already."""
-        census = self._census
+        contents = self._contents
         template = matching.part_graph(self._batch(np.array([model]))[0], 0)
         colours = labels_of(*template.colours[:, [matching.FARTHEST, matching.FAR_VALUES]].T)
         seeds = np.argsort(np.bincount(colours)[colours], kind="stable")
         order = matching.choosing_order(template.starts, template.neighbours, seeds)
-        types = template.types[template.types >= 0]
+        kinds = template.kinds[template.kinds >= 0]
         for kind, counts in self._counts.items():
             lacking = counts[parts].max() - counts[model]
-            types = np.append(types, np.full(lacking, kind << 40 | 1))
-        columns = np.full((len(parts), census.parts.sizes[parts].max()), -1)
-        cones = np.full((len(parts), len(types)), -1)
+            kinds = np.append(kinds, np.full(lacking, kind))
+        columns = np.full((len(parts), contents.parts.sizes[parts].max()), -1)
+        cones = np.full((len(parts), len(kinds)), -1)
         waiting = np.arange(len(parts))
         if as_written is not None and as_written.any():
             known, waiting = self._as_written(parts[as_written]), waiting[~as_written]
@@ -134,23 +137,23 @@ class Aligner:
         def match(chosen: Indices) -> None:
             batch, own_columns, own_cones = self._batch(parts[chosen])
             found = columns[chosen], cones[chosen]
-            matching.match_parts(batch, template, order, *found, types)
+            matching.match_parts(batch, template, order, *found, kinds)
             columns[chosen] = np.append(own_columns, -1)[found[0]]
             cones[chosen] = np.append(own_cones, -1)[found[1]]
 
         # An empty batch compiles the kernel on this thread, whose time limit then allows for that.
         if self._threads > 1:
             match(waiting[:0])
-        step = max(1, BATCH // int(census.entries[model] + 1))
+        step = max(1, BATCH // int(contents.entries[model] + 1))
         batches = [waiting[start : start + step] for start in range(0, len(waiting), step)]
         _for_each(match, batches, self._threads)
-        return Table(columns, cones, types)
+        return Table(columns, cones, kinds)
 
     @cached_property
     def _counts(self) -> dict[int, Indices]:
         """How many cones each part has of the kinds that can be padded."""
         kinds = self._program.incidence.kinds
-        return {kind: self._census.totals(kinds == kind) for kind in (ROW, CURVATURE)}
+        return {kind: self._contents.totals(kinds == kind) for kind in (ROW, CURVATURE)}
 
     @cached_property
     def _local(self) -> Indices:
@@ -159,13 +162,13 @@ class Aligner:
 
     def _batch(self, parts: Indices) -> tuple[matching.Batch, Indices, Indices]:
         """With the program's numbers for its columns and cones."""
-        census, program = self._census, self._program
+        contents, program = self._contents, self._program
         matrix, starts = program.incidence.rows, program.incidence.starts
-        at, column_starts = _spans(census.column_starts, parts)
-        columns, sizes = census.columns[at], np.diff(column_starts)
+        at, column_starts = _spans(contents.column_starts, parts)
+        columns, sizes = contents.columns[at], np.diff(column_starts)
         self._local[columns] = ranges(np.zeros_like(sizes), sizes)
-        at, cone_starts = _spans(census.cone_starts, parts)
-        cones = census.cones[at]
+        at, cone_starts = _spans(contents.cone_starts, parts)
+        cones = contents.cones[at]
         rows, row_starts = _spans(starts, cones)
         entries, pointers = _spans(matrix.pointers, rows)
 
@@ -191,7 +194,7 @@ class Aligner:
             pointers=pointers,
             indices=self._local[matrix.columns[entries]],
             values=matrix.values[entries].view(np.uint64),
-            types=program.types[cones],
+            kinds=program.incidence.kinds[cones],
             traits=traits.astype(np.uint64),
             data=data,
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Indices
 from ..._kernels.graphs import patterns
-from .parts import FEW_HUBS, Parts, connected_parts
+from .parts import FEW_LINKING, Parts, connected_parts
 from .program import ROW, Program
 
 # Each scenario's Schur complement is dense in the rows, so there may be only so many,
@@ -29,7 +29,7 @@ def coupling_rows(
     have made the first stage large.
     """
     is_joined, best = _is_joined(parts), None
-    if not (is_joined or np.count_nonzero(parts.first) > FEW_HUBS * program.width):
+    if not (is_joined or np.count_nonzero(parts.first) > FEW_LINKING * program.width):
         return None
     if len(program.matrix.columns) < SMALL_PROGRAM and not _repeats(program):
         return None

@@ -13,6 +13,8 @@ from scipy.sparse.linalg import splu
 
 from ..._base.arrays import Indices, Mask
 from ..._kernels.sparse.symbolic import ranges
+from ..._model.point import Point, StagePoint
+from ..chain import Reduction
 from .labels import ranks_of
 from .parts import connected_parts
 from .program import ROW, Program, Rows
@@ -21,15 +23,34 @@ from .program import ROW, Program, Rows
 DAMPING = 1e-11
 
 
-def without_cross_terms(program: Program, first: Mask, coupling: Indices) -> Program:
-    """The copies come after the program's columns, and their equations after its rows."""
+class CrossTermCopies(Reduction):
+    """The last columns of `program` are copies of its columns `links`, by its last rows."""
+
+    def __init__(self, program: Program, links: Indices) -> None:
+        self.program, self._links = program, links
+
+    def forward(self, point: Point) -> Point:
+        ((values, bounds, rows),), program, count = point, self.program, len(self._links)
+        assert program.quadratic is not None
+        values = np.hstack([values, values[:, self._links]])
+        # The multiplier of a copy's equation balances its cost.
+        slope = (program.quadratic.sparse(program.width) @ values[0])[None, -count:]
+        bounds = np.hstack([bounds, np.zeros((1, count))])
+        return (StagePoint(values, bounds, np.hstack([rows, slope])),)
+
+    def back(self, point: Point, is_proof: bool) -> Point:
+        return (StagePoint(*(table[:, : -len(self._links)] for table in point[0])),)
+
+
+def without_cross_terms(program: Program, first: Mask, coupling: Indices) -> CrossTermCopies | None:
+    """None if there are no such terms."""
     if program.quadratic is None or first.all():
-        return program
+        return None
     pointers, columns, values = program.quadratic
     rows, width = np.repeat(np.arange(program.width), np.diff(pointers)), program.width
     is_cross = first[rows] != first[columns]
     if not is_cross.any():
-        return program
+        return None
     part = connected_parts(program.without(coupling), first).columns
     cross = is_cross & first[columns]
     pairs, copy = np.unique(part[rows[cross]] * width + columns[cross], return_inverse=True)
@@ -64,7 +85,7 @@ def without_cross_terms(program: Program, first: Mask, coupling: Indices) -> Pro
         np.r_[old.columns, np.c_[links, width + np.arange(count)].ravel()],
         np.r_[old.values, np.tile([-1.0, 1.0], count)],
     )
-    return replace(
+    lifted = replace(
         program,
         cost=np.r_[program.cost, zeros],
         least=np.r_[program.least, -free],
@@ -74,5 +95,5 @@ def without_cross_terms(program: Program, first: Mask, coupling: Indices) -> Pro
         lower=np.r_[program.lower, zeros],
         upper=np.r_[program.upper, zeros],
         kinds=np.r_[program.kinds, np.full(count, ROW)],
-        sizes=np.r_[program.sizes, np.ones(count, np.intp)],
     )
+    return CrossTermCopies(lifted, links)

@@ -36,17 +36,17 @@ class Family(NamedTuple):
     links: int
 
 
-class Census:
-    """The `columns` and `cones` of each part, between its starts. Cones are in order of type."""
+class PartContents:
+    """Lists what is in each part: its `columns`, and its `cones` by kind, between its starts."""
 
     def __init__(self, program: Program, parts: Parts) -> None:
         self.program, self.parts, count = program, parts, len(parts.sizes)
         self.columns, self.column_starts = patterns.buckets(parts.columns, count)
-        types = program.types
-        if (types[1:] < types[:-1]).any():
-            by_type = np.argsort(types, kind="stable")
-            order, self.cone_starts = patterns.buckets(parts.cones[by_type], count)
-            self.cones = by_type[order]
+        kinds = program.incidence.kinds
+        if (kinds[1:] < kinds[:-1]).any():
+            by_kind = np.argsort(kinds, kind="stable")
+            order, self.cone_starts = patterns.buckets(parts.cones[by_kind], count)
+            self.cones = by_kind[order]
         else:
             self.cones, self.cone_starts = patterns.buckets(parts.cones, count)
 
@@ -66,30 +66,30 @@ class Census:
         return patterns.touches(incidence.pointers, incidence.rows.columns, *sets, self.parts.first)
 
 
-def find_families(census: Census, declared: Mask, refused: Mask) -> list[Family]:
+def find_families(contents: PartContents, declared: Mask, refused: Mask) -> list[Family]:
     """`declared` parts are known to be scenarios, and `refused` ones go to the first stage."""
-    program, sizes = census.program, census.parts.sizes
+    program, sizes = contents.program, contents.parts.sizes
     kinds = program.incidence.kinds
     is_curved = (kinds != ROW) & (kinds != CURVATURE)
     curved = np.zeros(len(sizes), np.intp)
     if is_curved.any():
-        curved = census.totals(fingerprints(program.types) * is_curved)
+        curved = contents.totals(fingerprints(kinds) * is_curved)
     possible = np.flatnonzero(((sizes > 0) | (curved != 0)) & ~refused)
     if len(possible) < 2:
         return []
-    counts, prints, _ = census.links()
+    counts, prints, _ = contents.links()
     declared, counts, link_set = declared[possible], counts[possible], labels_of(prints[possible])
     # Beside parts that use the first stage, one that does not is a leftover, unless it has company.
     is_leftover = declared & (counts == 0) & (declared & (counts > 0)).any()
-    is_leftover &= census.entries[possible] <= LEFTOVER * census.entries[possible].max()
-    rows = census.totals(kinds == ROW)[possible]
+    is_leftover &= contents.entries[possible] <= LEFTOVER * contents.entries[possible].max()
+    rows = contents.totals(kinds == ROW)[possible]
     shape = _padded_shapes(labels_of(curved[possible], declared), sizes[possible], rows)
 
     def distinct_links(labels: Indices) -> Indices:
         """Those of all the parts with each label together."""
         spread = np.full(len(sizes), -1)
         spread[possible] = labels
-        return census.links(spread)[0]
+        return contents.links(spread)[0]
 
     members, with_links = np.bincount(shape), labels_of(shape, link_set)
     link_sets = np.bincount(shape[leaders_of(with_links)])
@@ -102,7 +102,7 @@ def find_families(census: Census, declared: Mask, refused: Mask) -> list[Family]
     family = labels_of(shape, np.where(scattered & repeats, link_set, 0))
     wasteful = (union > MOST_SCATTERED_LINKS) & (union > MOST_LINKS_PER_USED * used)
     is_fit = ~(scattered & ~repeats & (wasteful | ~declared))
-    entries = census.entries[possible]
+    entries = contents.entries[possible]
     chosen = is_fit & (declared | _are_many(family, entries * is_fit, bool(declared.any())))
     chosen &= ~is_leftover | (np.bincount(family)[family] >= np.sum(chosen & ~is_leftover))
     if chosen.sum() < 2:

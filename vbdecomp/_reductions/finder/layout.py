@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Array, Indices, Mask
 from .alignment import Aligner, Table
-from .families import Census, Family, find_families
+from .families import Family, PartContents, find_families
 from .labels import labels_of, ranks_of
 from .parts import Parts
 from .program import CURVATURE, Program
@@ -18,40 +18,39 @@ LOOSE_END = 0.25
 class Block(NamedTuple):
     """A stage: `columns` and `rows` have a row for each scenario, with -1 where it is padded.
 
-    `kinds` and `sizes` are those of one scenario's cones, sorted.
+    `kinds` are those of one scenario's cones, sorted.
     """
 
     columns: Indices
     rows: Indices
     kinds: Indices
-    sizes: Indices
 
 
 def lay_out(
     program: Program, parts: Parts, declared: Mask, refused: Mask, threads: int
 ) -> list[Block]:
     """The first stage, then each group. `declared` and `refused` are as in `find_families`."""
-    census = Census(program, parts)
-    aligner = Aligner(census, threads)
-    tables = [(f, aligner.table(f)) for f in find_families(census, declared, refused)]
+    contents = PartContents(program, parts)
+    aligner = Aligner(contents, threads)
+    tables = [(f, aligner.table(f)) for f in find_families(contents, declared, refused)]
     groups = _groups(program, [(family, table) for family, table in tables if table is not None])
     if sum(len(group.columns) for group in groups) < 2:
         return []
+    kinds = program.incidence.kinds
     # The last entry takes the padding.
-    columns, cones = np.ones(program.width + 1, bool), np.ones(len(program.types) + 1, bool)
+    columns, cones = np.ones(program.width + 1, bool), np.ones(len(kinds) + 1, bool)
     for group in groups:
         columns[group.columns] = cones[group.cones] = False
     left = np.flatnonzero(cones[:-1])
-    first = Table(np.flatnonzero(columns[:-1])[None], left[None], program.types[left])
+    first = Table(np.flatnonzero(columns[:-1])[None], left[None], kinds[left])
     return [_block(program, table) for table in (first, *groups)]
 
 
 def _block(program: Program, table: Table) -> Block:
-    order = np.argsort(table.types, kind="stable")
-    order = order[table.types[order] >> 40 != CURVATURE]
-    table = Table(table.columns, table.cones.take(order, axis=1), table.types[order])
-    kinds, sizes = np.divmod(table.types, 1 << 40)
-    return Block(np.ascontiguousarray(table.columns), table.rows(program), kinds, sizes)
+    order = np.argsort(table.kinds, kind="stable")
+    order = order[table.kinds[order] != CURVATURE]
+    table = Table(table.columns, table.cones.take(order, axis=1), table.kinds[order])
+    return Block(np.ascontiguousarray(table.columns), table.rows(program), table.kinds)
 
 
 def _groups(program: Program, aligned: list[tuple[Family, Table]]) -> list[Table]:
@@ -80,11 +79,11 @@ def _side_by_side(tables: list[Table], count: int, costs: Array) -> Table:
     """Parts are dealt out in order of their costs, so that likely ones end up together."""
     if len(tables) == 1:
         return tables[0]
-    columns, cones, types = [], [], []
+    columns, cones, kinds = [], [], []
     for table in tables:
         each = len(table.columns) // count
         order = np.argsort(costs[table.columns].sum(axis=1), kind="stable").reshape(each, count).T
         columns.append(table.columns[order].reshape(count, each * table.columns.shape[1]))
         cones.append(table.cones[order].reshape(count, each * table.cones.shape[1]))
-        types.append(np.tile(table.types, each))
-    return Table(np.hstack(columns), np.hstack(cones), np.concatenate(types))
+        kinds.append(np.tile(table.kinds, each))
+    return Table(np.hstack(columns), np.hstack(cones), np.concatenate(kinds))

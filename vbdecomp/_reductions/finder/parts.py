@@ -14,8 +14,9 @@ from .program import Program
 
 # A cut counts if it leaves at most this share of the largest part.
 REAL_CUT = 0.7
-# Fewer hubs are not tried if they are this share of the largest part, or serve this many parts.
-FEW_HUBS, MANY_PARTS = 0.1, 16
+# Linking columns are those that join parts. Fewer of them are not tried if they are this share of
+# the largest part, or serve this many parts.
+FEW_LINKING, MANY_PARTS = 0.1, 16
 THRESHOLDS_TRIED = 6
 CONSTRAINTS_TRIED = 32
 
@@ -51,7 +52,7 @@ def connected_parts(program: Program, first: Mask, cones: Indices | None = None)
     return Parts(*patterns.connected(pointers, columns, owners, first))
 
 
-def with_hubs(
+def with_linking_columns(
     program: Program, parts: Parts, originals: Indices, candidates: Mask, widely: bool = False
 ) -> Parts:
     """Move the busiest candidate columns to the first stage, if that breaks up the largest part.
@@ -69,21 +70,21 @@ def with_hubs(
 
     degrees = with_copies(program.degrees * (candidates & ~first))
     best, least, idle, settled = parts, REAL_CUT * parts.largest, None, 0
-    for hubs in _outstanding(degrees):
-        count = int(np.count_nonzero(hubs & is_original))
+    for linking in _outstanding(degrees):
+        count = int(np.count_nonzero(linking & is_original))
         if not settled < count < least:
             continue
-        trial = connected_parts(program, first | hubs)
-        # Fewer hubs leave parts at least as large, so they can gain only their own number.
-        if trial.largest > least or (not widely and count <= FEW_HUBS * trial.largest):
+        trial = connected_parts(program, first | linking)
+        # Fewer columns leave parts at least as large, so they can gain only their own number.
+        if trial.largest > least or (not widely and count <= FEW_LINKING * trial.largest):
             settled = count
         if count + trial.largest > least:
             continue
-        reach = with_copies(_reach(program, trial, hubs))
+        reach = with_copies(_reach(program, trial, linking))
         wanted = max(2, np.sqrt(np.count_nonzero(trial.sizes)) if widely else 0)
-        if (np.mean if widely else np.max)(reach[hubs]) >= wanted:
-            best, least, idle = trial, count + trial.largest, hubs & (reach == 1)
-            if np.median(reach[hubs]) >= MANY_PARTS:
+        if (np.mean if widely else np.max)(reach[linking]) >= wanted:
+            best, least, idle = trial, count + trial.largest, linking & (reach == 1)
+            if np.median(reach[linking]) >= MANY_PARTS:
                 settled = count
     if idle is not None and idle.any():
         # With few scenarios, a scenario's busy columns pass for shared ones.
@@ -93,13 +94,13 @@ def with_hubs(
     return best
 
 
-def _reach(program: Program, parts: Parts, hubs: Mask) -> Indices:
-    """How many parts with columns each hub touches."""
+def _reach(program: Program, parts: Parts, linking: Mask) -> Indices:
+    """How many parts with columns each linking column touches."""
     sets = patterns.buckets(parts.cones, len(parts.sizes))
     rows, pointers = program.incidence.rows, program.incidence.pointers
     # The parts with columns come first.
     starts = sets[1][: np.count_nonzero(parts.sizes) + 1]
-    return patterns.touches(pointers, rows.columns, sets[0], starts, hubs)[2]
+    return patterns.touches(pointers, rows.columns, sets[0], starts, linking)[2]
 
 
 def coupling_cones(

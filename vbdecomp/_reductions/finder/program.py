@@ -1,6 +1,6 @@
 """A problem of one stage as one sparse matrix."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -12,12 +12,15 @@ import scipy.sparse as sp
 from ..._base.arrays import Array, Indices, Mask
 from ..._kernels.graphs import patterns
 from ..._kernels.sparse.symbolic import ranges
-from ..._model.constraints import LMI, SOC, Constraint
+from ..._model.constraints import Constraint
 from ..._model.matrix import ScenarioMatrix
 from ..._model.problem import Problem
+from ..._model.shapes import Diagonal, Shape
 
-# A row of the quadratic cost joins columns as a cone does, so the graph lists it as one.
-ROW, SECOND_ORDER, SEMIDEFINITE, CURVATURE = range(4)
+# The kind of a cone is its place among a program's shapes, of which the first is one linear row.
+# A row of the quadratic cost joins columns as a cone does, so the graph lists it as a last kind.
+ROW, CURVATURE = 0, 1 << 40
+ONE_ROW = Diagonal(1)
 
 
 class Rows(NamedTuple):
@@ -93,12 +96,14 @@ class Incidence(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Optimise ``cost @ x + x @ quadratic @ x / 2`` with ``least <= x <= most``.
+    """A problem of one stage, as one matrix: minimise `sign` times ``cost @ x + x'Px / 2``.
 
-    Cone i has `sizes[i]` consecutive rows of `matrix`. A `ROW` is one row between its `lower` and
-    `upper` side. In the other kinds, the rows' excess over `lower` is in the cone.
+    The bounds are ``least <= x <= most``. Cone i has the shape ``shapes[kinds[i]]``, and that many
+    consecutive rows of `matrix`. A `ROW` lies between its `lower` and `upper` side. In the other
+    kinds, the rows' excess over `lower` is in the cone.
     """
 
+    sign: float
     cost: Array
     least: Array
     most: Array
@@ -107,22 +112,21 @@ class Program:
     lower: Array
     upper: Array
     kinds: Indices
-    sizes: Indices
+    shapes: tuple[Shape, ...]
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
         """The rows are those of the constraints of its first stage, in order."""
         stage = problem.first
-        runs = [_run(list(alike)) for _, alike in groupby(stage.constraints, type)]
-        empty = np.zeros(0), np.zeros(0), np.zeros(0, np.intp), np.zeros(0, np.intp)
-        lower, upper, kinds, sizes = map(np.concatenate, zip(empty, *runs, strict=True))
+        sides = [(np.zeros(0),) * 2, *(item._sides.signed() for item in stage.constraints)]
+        lower, upper = map(np.concatenate, zip(*sides, strict=True))
         quadratic = Rows.stacked([stage.quadratic]) if stage.quadratic else None
         matrix = Rows.stacked([item._matrix for item in stage.constraints])
         # A row without sides asks for nothing, so it joins nothing.
         if (is_free := np.isinf(lower) & np.isinf(upper)).any():
             matrix = matrix.emptied(is_free)
-        bounds = stage.lower, stage.upper
-        return cls(stage.cost, *bounds, quadratic, matrix, lower, upper, kinds, sizes)
+        columns = problem._sign, stage.cost, stage.lower, stage.upper, quadratic
+        return cls(*columns, matrix, lower, upper, *_cones(stage.constraints))
 
     @property
     def width(self) -> int:
@@ -133,6 +137,18 @@ class Program:
         is_emptied = np.zeros(len(self.lower), bool)
         is_emptied[rows] = True
         return replace(self, matrix=self.matrix.emptied(is_emptied)) if len(rows) else self
+
+    def sizes_of(self, kinds: Indices) -> Indices:
+        """The number of rows in a cone of each of these kinds."""
+        return np.array([shape.size for shape in self.shapes], np.intp)[kinds]
+
+    def kinds_with(self, trait: Callable[[Shape], object]) -> Mask:
+        """Whether each cone's shape has this trait."""
+        return np.array([bool(trait(shape)) for shape in self.shapes])[self.kinds]
+
+    @cached_property
+    def sizes(self) -> Indices:
+        return self.sizes_of(self.kinds)
 
     @cached_property
     def starts(self) -> Indices:
@@ -161,26 +177,22 @@ class Program:
         """How many cones touch each column."""
         return patterns.degrees(self.incidence.pointers, self.incidence.rows.columns, self.width)
 
-    @cached_property
-    def types(self) -> Indices:
-        """For each cone of the incidence, a number that tells its kind and size, in that order."""
-        return self.incidence.kinds << 40 | np.diff(self.incidence.starts)
-
     def pattern(self) -> list[Indices]:
         """All that decides which columns and cones belong together."""
         rows = [self.matrix, *([self.quadratic] if self.quadratic else [])]
         arrays = [array for part in rows for array in (part.pointers, part.columns)]
-        return [np.array([self.width, len(rows)]), self.kinds, self.sizes, *arrays]
+        return [np.array([self.width, len(rows)]), self.kinds, *arrays]
 
 
-def _run(alike: list[Constraint]) -> tuple[Array, Array, Indices, Indices]:
-    """The sides of the rows, and the kinds and sizes of the cones, for constraints of one class."""
-    curved = [item for item in alike if isinstance(item, SOC | LMI)]
-    if not curved:
-        lower, upper = map(np.concatenate, zip(*(x._sides.signed() for x in alike), strict=True))
-        return lower, upper, np.full(len(lower), ROW), np.ones(len(lower), np.intp)
-    lower = -np.concatenate([item._constant for item in curved])
-    lengths = (item.sizes if isinstance(item, SOC) else [len(item._constant)] for item in curved)
-    sizes = np.array([size for some in lengths for size in some if size], np.intp)
-    kind = SECOND_ORDER if isinstance(alike[0], SOC) else SEMIDEFINITE
-    return lower, np.full(len(lower), np.inf), np.full(len(sizes), kind), sizes
+def _cones(constraints: Sequence[Constraint]) -> tuple[Indices, tuple[Shape, ...]]:
+    """The kind of each cone, and the shapes. Those of one class are neighbours, by size."""
+    runs: list[tuple[Sequence[Shape], Indices]] = []
+    for shape, alike in groupby(item._shape for item in constraints):
+        is_rows, count = shape.is_entrywise, sum(1 for _ in alike)
+        own, which = ([ONE_ROW], np.zeros(shape.size, np.intp)) if is_rows else shape.single_cones()
+        runs.append((own, np.tile(which, count)))
+    curved = dict.fromkeys(shape for own, _ in runs for shape in own if shape is not ONE_ROW)
+    shapes = ONE_ROW, *sorted(curved, key=lambda shape: (type(shape).__name__, shape.size))
+    places = {shape: kind for kind, shape in enumerate(shapes)}
+    kinds = [np.array([places[shape] for shape in own], np.intp)[which] for own, which in runs]
+    return np.concatenate([np.zeros(0, np.intp), *kinds]), shapes

@@ -11,13 +11,13 @@ from ..._base.arrays import Indices, Mask
 from ..._base.errors import InputError
 from ..._model.problem import Problem
 from ..._model.stage import Stage
+from .copies import CopyRows, find_copy_rows
 from .coupling import coupling_rows
 from .layout import Block, lay_out
-from .parts import REAL_CUT, Parts, connected_parts, with_hubs
+from .parts import REAL_CUT, Parts, connected_parts, with_linking_columns
 from .plan import Plan, Rewritten, rewritten
 from .program import ROW, Program
 from .split import Split
-from .ties import Ties, find_ties
 
 # A problem with fewer coefficients is solved in the time that it takes to set up two stages.
 FEWEST_ENTRIES = 500
@@ -55,35 +55,35 @@ class Search:
             return None
         program = Program.of(problem)
         named = np.zeros(program.width, bool) if self.named is None else self.named
-        ties = find_ties(program, named)
-        parts = self.parts(program, ties)
+        copy_rows = find_copy_rows(program, named)
+        parts = self.parts(program, copy_rows)
         trials = [(np.zeros(0, np.intp), parts)]
         if self.may_couple and (
-            found := coupling_rows(program, parts, partial(self.parts, ties=ties))
+            found := coupling_rows(program, parts, partial(self.parts, copy_rows=copy_rows))
         ):
             trials.insert(0, found)
         for coupling, parts in trials:
-            if planned := self._planned(program, ties, named, coupling, parts, threads):
+            if planned := self._planned(program, copy_rows, named, coupling, parts, threads):
                 return Split(problem, *planned)
         return None
 
     def _planned(
         self,
         program: Program,
-        ties: Ties,
+        copy_rows: CopyRows,
         named: Mask,
         coupling: Indices,
         parts: Parts,
         threads: int,
     ) -> tuple[Plan, Rewritten] | None:
         loose = program.without(coupling)
-        parts, declared, refused = self.cut(loose, ties, parts)
+        parts, declared, refused = self.cut(loose, copy_rows, parts)
         first = parts.first
         if self.only_if_it_pays and parts.largest > REAL_CUT * program.width:
             return None
         if np.count_nonzero(parts.sizes) + np.count_nonzero(program.kinds != ROW) < 2:
             return None
-        form = rewritten(program, ties, first, coupling)
+        form = rewritten(program, copy_rows, first, coupling)
         if form.program is not program:
             loose = form.program.without(form.coupling)
             parts = connected_parts(loose, form.first)
@@ -93,17 +93,19 @@ class Search:
         blocks = lay_out(loose, parts, marks[0, :-1], marks[1, :-1], threads)
         if not blocks or (self.only_if_it_pays and not _pays(blocks)):
             return None
-        plan = Plan(first, named, form.program.pattern(), blocks, coupling)
+        plan = Plan(first, named, form.program.pattern(), program.shapes, blocks, coupling)
         return (plan, form) if len(coupling) < plan.scenarios else None
 
-    def parts(self, program: Program, ties: Ties) -> Parts:
+    def parts(self, program: Program, copy_rows: CopyRows) -> Parts:
         """Choose the first stage. This is asked again for each trial without some rows."""
         if self.named is not None:
-            return connected_parts(program, ties.with_copies(self.named))
+            return connected_parts(program, copy_rows.with_copies(self.named))
         every = np.ones(program.width, bool)
-        return with_hubs(program, connected_parts(program, ~every), ties.originals, every)
+        return with_linking_columns(
+            program, connected_parts(program, ~every), copy_rows.originals, every
+        )
 
-    def cut(self, program: Program, ties: Ties, parts: Parts) -> Cut:
+    def cut(self, program: Program, copy_rows: CopyRows, parts: Parts) -> Cut:
         """Judge the final parts."""
         nothing = np.zeros(program.width, bool)
         return Cut(parts, nothing if self.named is None else ~parts.first, nothing)

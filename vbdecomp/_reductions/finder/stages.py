@@ -1,7 +1,7 @@
 """Fill the stages of a layout with the numbers of a program."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,16 @@ import numpy as np
 from ..._base.arrays import Array, Indices
 from ..._base.deadline import checkpoint
 from ..._kernels.graphs import gathering, patterns
-from ..._model.constraints import LMI, SOC, Constraint, Linear
+from ..._model.constraints import Constraint, InCone, Linear
 from ..._model.coupling import Coupling
 from ..._model.draws import require_room_for_union
 from ..._model.groups import Group
 from ..._model.matrix import ScenarioMatrix
 from ..._model.problem import Problem
+from ..._model.shapes import Diagonal, Shape
 from ..._model.stage import Stage
-from ..._model.symmetric import unpack
 from .layout import Block
-from .program import ROW, SECOND_ORDER, SEMIDEFINITE, Program, Rows
+from .program import ROW, Program, Rows
 from .weights import scenario_weights, unweighted
 
 
@@ -89,10 +89,11 @@ def _terms(program: Program, coupling: Indices, block: Block, weights: Array) ->
 def _stage(program: Program, block: Block, place: Indices, links: int, weights: Array) -> Stage:
     """Its own columns are placed from `links` on."""
     size = block.columns.shape[1]
-    counts = np.bincount(block.kinds, minlength=SEMIDEFINITE + 1)
-    lengths = block.sizes[block.kinds == SECOND_ORDER]
-    heights = [counts[ROW], lengths.sum(), *block.sizes[block.kinds == SEMIDEFINITE]]
-    tops = np.cumsum([0, *heights])
+    shapes: list[Shape] = [Diagonal(int(np.count_nonzero(block.kinds == ROW)))]
+    cones = (program.shapes[kind] for kind in block.kinds[block.kinds != ROW].tolist())
+    for alike in (list(run) for _, run in groupby(cones, type)):
+        shapes += alike[0].joined(alike)
+    tops = np.cumsum([0, *(shape.size for shape in shapes)])
     pairs = _matrices(program.matrix, block.rows, tops, place, links, size)
     lower = _padded(program.lower, block.rows, -np.inf)
     constraints: list[Constraint] = []
@@ -101,13 +102,11 @@ def _stage(program: Program, block: Block, place: Indices, links: int, weights: 
             continue
         technology, own = pairs[at]
         side, linked = _shared(lower[:, top:bottom]), technology if links else None
-        if at == ROW:
+        if shapes[at].is_entrywise:
             upper = _shared(_padded(program.upper, block.rows[:, :bottom], np.inf))
             constraints.append(Linear(own, technology=linked, lower=side, upper=upper))
-        elif at == SECOND_ORDER:
-            constraints.append(SOC(own, -side, technology=linked, sizes=lengths))
         else:
-            constraints.append(LMI(own, unpack(-side), technology=linked))
+            constraints.append(InCone(shapes[at], own, linked, np.ascontiguousarray(-side)))
     return Stage(
         unweighted(_padded(program.cost, block.columns, 0.0), weights),
         constraints,

@@ -38,10 +38,10 @@ class State(NamedTuple):
 
 
 class Judge:
-    """`rounding` is that of the kernels."""
+    """Measures points. `rounding` is that of the kernels, and `margin` that of the reductions."""
 
-    def __init__(self, conic: ConicProblem, tol: float, rounding: float) -> None:
-        self.conic, self.tol, self.rounding = conic, tol, rounding
+    def __init__(self, conic: ConicProblem, tol: float, rounding: float, margin: float) -> None:
+        self.conic, self.tol, self.rounding, self.margin = conic, tol, rounding, margin
         self.scale, self.sign = conic.forms[0].scales.objective, conic.forms[0].sign
 
     def _in_users_terms(self, value: complex) -> float:
@@ -57,10 +57,9 @@ class Judge:
         cancelled = min(
             CANCELLATION * (sums.primal_terms + sums.dual_terms), tuning.SMALL_OBJECTIVE
         )
-        margin = tuning.ACTIVITY_MARGIN if self.conic.has_activities else 1.0
         residuals = Residuals(
-            margin * maxima.violation / max(1.0, maxima.size),
-            margin * sums.dual_violation / max(1.0, sums.dual_size),
+            self.margin * maxima.violation / max(1.0, maxima.size),
+            self.margin * sums.dual_violation / max(1.0, sums.dual_size),
             abs(apart) / max(users_unit, cancelled),
         )
         given = max(residuals.primal, residuals.dual, residuals.gap)

@@ -14,15 +14,13 @@ from ..._base.seam import Seam
 from ..._form.conic import ConicForm
 from ..._form.problem import ConicProblem
 from ..._kernels.cones.targets import CORRECT, RECENTRE, REFINE
-from ..._kernels.runtime.precision import Precision
 from ..._kkt.block import Move, Solve, Traces
 from ..._kkt.system import Direction, NewtonSystem
 from ..._model.point import Point
 from ..._model.problem import Problem
 from ..algorithm import Breakdown, Measures, NewtonStep
 from ..footprint import require_memory_everywhere
-from ..settings import Settings
-from ..workspace import Workspace
+from ..settings import Settings, Setup
 from .clipping import clipped_length, kept_share
 from .measures import Judge, State
 from .safeguards import Safeguards
@@ -36,18 +34,14 @@ def _spare_saved(system: NewtonSystem, seam: Seam) -> tuple[bool, int]:
 
 
 class AdaptivePath:
+    """The default rule's iterate, and the steps that move it."""
+
     iteration_limit = 500
     _state: State
 
-    def __init__(
-        self,
-        problem: Problem,
-        settings: Settings,
-        seam: Seam,
-        cautious: bool,
-        precision: Precision,
-        workspace: Workspace | None = None,
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings, seam: Seam, setup: Setup) -> None:
+        cautious, precision, workspace = setup.cautious, setup.precision, setup.workspace
+
         def analyse(forms: list[ConicForm]) -> NewtonSystem:
             new = NewtonSystem(forms, settings.barrier, settings.threads, seam, cautious, precision)
             needed = sum(block.memory for block in new.blocks) - _spare_saved(new, seam)[1]
@@ -61,12 +55,12 @@ class AdaptivePath:
         else:
             conic, system = workspace.set_up(problem, seam, analyse)
         self._conic, self._system, self._is_kept = conic, system, workspace is not None
-        self._tol, self._cautious, self._pace = settings.tol, cautious, system.pace
-        self._judge = Judge(conic, settings.tol, precision.rounding)
+        self._tol, self._cautious, self._parameters = settings.tol, cautious, system.parameters
+        self._judge = Judge(conic, settings.tol, precision.rounding, setup.margin)
         has_curvature = any(len(form.quadratic.rows) for form in conic.forms)
         self._is_quadratic = bool(seam.max(np.array([float(has_curvature)]))[0])
         self._safeguards = Safeguards(settings.tol)
-        system.scale_row_floors(self._safeguards.floor_share)
+        system.scale_row_regularisation(self._safeguards.regularisation_share)
         self._spare_is_dear = _spare_saved(system, seam)[0]
         factor, solve = system.costs
         # Below this length, what a corrector may add to a step is worth more than its solve.
@@ -90,10 +84,12 @@ class AdaptivePath:
         self._advance(None, Move(room * np.fmax(inside + balance, tuning.LEAST_SHIFT), False))
         return self._mu
 
-    def gamma(self, step: NewtonStep) -> float:
+    def review(self) -> None:
         self._safeguards.require_progress(self._state)
         self._inflate_if_cramped()
         self._refresh_weights()
+
+    def gamma(self, step: NewtonStep) -> float:
         self._direction = self._system.predict()
         return self._centring(self._direction) * self._mu / step.mu if step.mu > 0 else 0.0
 
@@ -144,7 +140,7 @@ class AdaptivePath:
 
     def _advance(self, direction: Direction | None, move: Move) -> None:
         self._system.advance(direction, move)
-        self._system.scale_row_floors(self._safeguards.floor_share)
+        self._system.scale_row_regularisation(self._safeguards.regularisation_share)
         self._direction, self._is_best = None, False
         self._state = self._judge.state(*self._system.linearise())
 
@@ -165,7 +161,7 @@ class AdaptivePath:
         """Mehrotra's rule: a power of what the predictor would leave of the gap."""
         state, lengths = self._state, np.minimum(predictor.longest, 1)
         gap_left = max(self._gap_left(predictor, lengths), tuning.LEAST_GAP_LEFT)
-        fall = gap_left**self._pace.centring_power
+        fall = gap_left**self._parameters.centring_power
         if state.is_far and state.drift > state.gap:
             # While the residuals outweigh the gap, closing the gap would only trap the iterate.
             fall = max(fall, state.drift / state.gap * (1 - lengths.min()))
@@ -212,7 +208,7 @@ class AdaptivePath:
         return np.full(2, lengths.min()) if self._is_quadratic else lengths, clips
 
     def _short_of(self, boundary: Array) -> Array:
-        short, full = self._pace.short_fraction, self._pace.full_fraction
+        short, full = self._parameters.short_fraction, self._parameters.full_fraction
         return np.minimum(1, (short + (full - short) * min(1.0, boundary.min())) * boundary)
 
     def _clipped_lengths(self, direction: Direction) -> Array:

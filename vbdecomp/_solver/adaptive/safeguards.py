@@ -11,11 +11,14 @@ from .measures import State
 
 
 class Safeguards:
-    """`refinements` is how many solves of each step should mend the errors of those before."""
+    """Watches the steps for signs of trouble.
+
+    `refinements` is how many solves of each step should mend the errors of those before.
+    """
 
     def __init__(self, tol: float) -> None:
         self._tol = tol
-        self.refinements, self.floor_share = 0, 1.0
+        self.refinements, self.regularisation_share = 0, 1.0
         self._best_error, self._since_best = math.inf, 0
         self._best_whole_error = math.inf
         self._clipping_ended = False
@@ -28,7 +31,7 @@ class Safeguards:
         matters |= (after.hidden > self._tol) & (after.error < tuning.NEARLY)
         if np.any(spoilt & matters) and not clipped:
             if self.refinements and (spoilt & matters)[0]:
-                self.floor_share = tuning.LOW_FLOOR_SHARE
+                self.regularisation_share = tuning.LOW_REGULARISATION
             self.refinements = min(self.refinements + 1, tuning.MOST_REFINEMENTS)
         cramped = after.is_far and lengths.min() < tuning.CRAMPED_STEP
         cramped &= after.drift > after.gap and after.drift * before.gap > before.drift * after.gap

@@ -13,12 +13,12 @@ from ..._base import tuning
 from ..._base.arrays import Array
 from ..._kkt.system import Direction
 from ..._model.point import Point
-from ..algorithm import Halt, NewtonStep
+from ..algorithm import Halt
 from .path import AdaptivePath
 
 
 class WarmPath(AdaptivePath):
-    """It raises `Halt` as soon as a cold start looks better."""
+    """The default rule from an earlier point. It raises `Halt` once a cold start looks better."""
 
     earlier: Point
     _steps, _left = 0, 1.0
@@ -42,11 +42,11 @@ class WarmPath(AdaptivePath):
         self._state = self._judge.state(*system.linearise())
         return self._mu
 
-    def gamma(self, step: NewtonStep) -> float:
+    def review(self) -> None:
         is_slow = self._steps == tuning.WARM_TRIAL and self._left > tuning.WARM_LEFT
         if is_slow or self._state.measures.suspicion:
             raise Halt("the first steps made too little progress")
-        return super().gamma(step)
+        super().review()
 
     def _step_lengths(self, direction: Direction) -> tuple[Array, bool]:
         lengths, clips = super()._step_lengths(direction)

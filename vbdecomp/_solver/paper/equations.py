@@ -145,7 +145,9 @@ class Part:
 
 
 class FreeProblem:
-    """`parts` has the first stage, as a scenario with no variables, and then each group.
+    """A problem with its equations eliminated, as the paper's rules need it.
+
+    `parts` has the first stage, as a scenario with no variables, and then each group.
 
     y is `origin` + w @ `directions`, and w is y[`free`]. `cost` and `quadratic` are those of y in
     a minimisation. `free_cost` and `free_quadratic` are those of w, and the linear one has the

@@ -29,6 +29,8 @@ from .start import complete_start, find_start, solve_adaptively
 
 
 class ExactPath:
+    """The iterate of the paper's rules, with every subproblem solved."""
+
     def __init__(self, rule: Parameters, problem: Problem, settings: Settings, seam: Seam) -> None:
         self._rule, self._settings, self._seam = rule, settings, seam
         self._y0 = None if rule.y0 is None else checked_vector(rule.y0, problem.first.size, "y0")
@@ -153,6 +155,9 @@ class ExactPath:
             self._prefer_a_status()
         if growth > tuning.ENDLESS_GROWTH:
             raise FailedAssumption(2, "the first stage can grow without end and at no cost")
+
+    def review(self) -> None:
+        """The paper's rules have one strategy."""
 
     def gamma(self, step: NewtonStep) -> float:
         epsilon = self._rule.epsilon

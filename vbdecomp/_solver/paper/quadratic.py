@@ -12,7 +12,10 @@ from ..._form.conic import ConicForm
 
 
 class QuadraticCost(NamedTuple):
-    """``x'Px / 2``, with the `matrix` P (K or 1, n, n), times each scenario's probability."""
+    """A stage's quadratic cost, for the paper's rules.
+
+    ``x'Px / 2``, with the `matrix` P (K or 1, n, n), times each scenario's probability.
+    """
 
     matrix: Array
     probabilities: Array

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._form.problem import own_part
 from ..._model.point import Point, zero_point
 from ..._model.result import Residuals
 from ..algorithm import Measures
@@ -83,5 +82,4 @@ def point(master: Master, kept: Snapshot | None) -> Point:
         return origin
     tables = zip(master.free.parts, [kept.y[None], *kept.variables[1:]], kept.duals, strict=True)
     points = (part.form.point(x, z) for part, x, z in tables)
-    first = own_part(next(points), master.problem)
-    return Point(first, tuple(next(points) if len(g.values) else g for g in origin.groups))
+    return tuple(next(points) if len(zeros.values) else zeros for zeros in origin)

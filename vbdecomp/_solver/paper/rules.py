@@ -8,7 +8,7 @@ from ..._base.errors import InputError
 from ..._base.seam import Seam
 from ..._model.problem import Problem
 from ..algorithm import Path
-from ..settings import Settings
+from ..settings import Settings, Setup
 from .parameters import Parameters
 from .path import ExactPath
 
@@ -17,7 +17,7 @@ QUADRATIC_DELTA = 2 - math.sqrt(3)
 
 
 class ExactRule(Parameters):
-    def _path(self, problem: Problem, settings: Settings, seam: Seam) -> Path:
+    def _path(self, problem: Problem, settings: Settings, seam: Seam, setup: Setup) -> Path:
         if problem._coupling is not None:
             raise InputError(
                 "step: the paper's rules centre each scenario by itself, and the problem's "

@@ -53,7 +53,10 @@ class Term:
 
 
 class FirstStage(Term):
-    """``c1 V1(y)``, as a scenario whose own variables stay at zero and whose technology is A."""
+    """The first stage's term in eta.
+
+    ``c1 V1(y)``, as a scenario whose own variables stay at zero and whose technology is A.
+    """
 
     def __init__(self, batch: Inequalities, barrier: Barrier) -> None:
         # V1 measures volume over the directions that the first stage's own constraints see.
@@ -85,7 +88,9 @@ class FirstStage(Term):
 
 
 class Subproblems(Term):
-    """``rho_k / mu``, summed over a batch. `cost` (scenarios, own) includes the probabilities.
+    """The scenarios' terms in eta.
+
+    ``rho_k / mu``, summed over a batch. `cost` (scenarios, own) includes the probabilities.
 
     `quadratic` is over x and then y. Its derivatives join the barrier's in the oracle.
     """

@@ -10,8 +10,10 @@ from scipy.sparse.csgraph import breadth_first_order
 from ..._base.arrays import Array, Indices, Mask
 from ..._kernels.graphs import patterns
 from ..._kernels.sparse.symbolic import ranges
+from ..._model.point import Point, StagePoint
+from ..chain import Reduction
 from .labels import fingerprints, labels_of, leaders_of, sums_between
-from .program import ROW, SEMIDEFINITE, Program, Rows
+from .program import ROW, Program, Rows
 
 # Numbers that scaling has brought this near to each other were the same.
 ROUNDING = 1e-14
@@ -19,9 +21,10 @@ ROUNDING = 1e-14
 LARGEST_SCALE = 1e9
 
 
-class Ties(NamedTuple):
-    """The rows that tie, and their two columns and coefficients, each of shape (ties, 2).
+class CopyRows(NamedTuple):
+    """The equations that make one column a copy of another, with their `ends` and `factors`.
 
+    Those are each row's two columns and coefficients.
     `originals` has, for each column, the one that stands for it and all its copies.
     """
 
@@ -36,14 +39,14 @@ class Ties(NamedTuple):
         return marked[self.originals]
 
 
-def find_ties(program: Program, preferred: Mask) -> Ties:
+def find_copy_rows(program: Program, preferred: Mask) -> CopyRows:
     """An original is a `preferred` column, or the centre of a star, or else the earliest."""
     pointers, columns, values = program.matrix
     rows = np.flatnonzero((program.upper == 0) & (program.lower == 0))
     rows = rows[pointers[rows + 1] - pointers[rows] == 2]
     entries = pointers[rows, None] + np.arange(2)
-    is_tie = values[entries].all(axis=1)
-    rows, entries = rows[is_tie], entries[is_tie]
+    is_copy = values[entries].all(axis=1)
+    rows, entries = rows[is_copy], entries[is_copy]
     ends, originals = columns[entries], np.arange(program.width)
     if len(rows):
         counts = np.bincount(ends.ravel(), minlength=program.width)
@@ -55,12 +58,13 @@ def find_ties(program: Program, preferred: Mask) -> Ties:
         np.maximum.at(best, classes[tied], merit)
         chosen = tied[merit == best[classes[tied]]]
         originals[tied] = chosen[leaders_of(classes[chosen])][classes[tied]]
-    return Ties(rows, ends, values[entries], originals)
+    return CopyRows(rows, ends, values[entries], originals)
 
 
 class Forest(NamedTuple):
-    """Each of `copies` is `ratios` times its parent, which comes earlier or is an original.
+    """A spanning forest of the copies.
 
+    Each of `copies` is `ratios` times its parent, which comes earlier or is an original.
     `rows` say so, with the coefficients `pivots` on the copies.
     """
 
@@ -71,39 +75,42 @@ class Forest(NamedTuple):
     pivots: Array
 
 
-def _forest(ties: Ties, merged: Mask) -> Forest:
-    width, chosen = len(merged), np.flatnonzero(merged[ties.ends[:, 0]])
-    ends = ties.ends[chosen]
-    roots = np.flatnonzero(merged & (ties.originals == np.arange(width)))
+def _forest(copy_rows: CopyRows, merged: Mask) -> Forest:
+    width, chosen = len(merged), np.flatnonzero(merged[copy_rows.ends[:, 0]])
+    ends = copy_rows.ends[chosen]
+    roots = np.flatnonzero(merged & (copy_rows.originals == np.arange(width)))
     # One more node is the parent of all the originals.
     edges = np.r_[ends[:, 0], np.full(len(roots), width)], np.r_[ends[:, 1], roots]
     graph = sp.csr_matrix((np.ones(len(edges[0])), edges), (width + 1, width + 1))
     order, parents = breadth_first_order(graph, width, directed=False)
     copies = order[1 + len(roots) :].astype(np.intp)
-    tie, side = np.zeros((2, width), np.intp)
+    source, side = np.zeros((2, width), np.intp)
     for end in range(2):
         is_child = parents[ends[:, end]] == ends[:, 1 - end]
-        tie[ends[is_child, end]], side[ends[is_child, end]] = chosen[is_child], end
-    tie, side = tie[copies], side[copies]
-    pivots = ties.factors[tie, side]
-    ratios = -ties.factors[tie, 1 - side] / pivots
-    return Forest(copies, parents[copies].astype(np.intp), ratios, ties.rows[tie], pivots)
+        source[ends[is_child, end]], side[ends[is_child, end]] = chosen[is_child], end
+    source, side = source[copies], side[copies]
+    pivots = copy_rows.factors[source, side]
+    ratios = -copy_rows.factors[source, 1 - side] / pivots
+    return Forest(copies, parents[copies].astype(np.intp), ratios, copy_rows.rows[source], pivots)
 
 
-class Merger:
-    """`program` has one column for each first-stage variable and its copies, and one of each set
-    of constraints that have thereby become the same. `columns` and `rows` are those that stay."""
+class MergedCopies(Reduction):
+    """Gives each first-stage variable and its copies one column of `program`.
 
-    def __init__(self, written: Program, ties: Ties, first: Mask) -> None:
+    Of each set of constraints that have thereby become the same, it keeps one. `columns` and `rows`
+    are those that stay.
+    """
+
+    def __init__(self, written: Program, copy_rows: CopyRows, first: Mask) -> None:
         self._written = written
-        merged = ties.with_copies(ties.originals != np.arange(len(first))) & ~ties.with_copies(
-            ~first
-        )
-        self._take(ties, merged)
-        unfit = (self._least > self._most) | _in_one_lmi(written, ties.originals, merged)
+        merged = copy_rows.with_copies(
+            copy_rows.originals != np.arange(len(first))
+        ) & ~copy_rows.with_copies(~first)
+        self._take(copy_rows, merged)
+        unfit = (self._least > self._most) | _in_one_lmi(written, copy_rows.originals, merged)
         unfit |= ~(np.abs(np.log(np.abs(self._scales))) <= np.log(LARGEST_SCALE))
         if unfit.any():
-            self._take(ties, merged & ~ties.with_copies(unfit))
+            self._take(copy_rows, merged & ~copy_rows.with_copies(unfit))
         is_kept = np.ones(written.width, bool)
         is_kept[self._forest.copies] = False
         self.columns = np.flatnonzero(is_kept)
@@ -112,12 +119,12 @@ class Merger:
             (self._scales, self._targets, np.arange(written.width + 1)),
             (written.width, len(self.columns)),
         )
-        # A tie is implied by the others unless it closes a cycle that only zero satisfies.
-        terms = ties.factors * self._scales[ties.ends]
+        # An equation is implied by the others unless it closes a cycle that only zero satisfies.
+        terms = copy_rows.factors * self._scales[copy_rows.ends]
         is_implied = np.abs(terms.sum(axis=1)) <= 10 * ROUNDING * np.abs(terms[:, 0])
-        is_implied &= np.equal(*self._targets[ties.ends].T)
+        is_implied &= np.equal(*self._targets[copy_rows.ends].T)
         has_row = np.ones(len(written.lower), bool)
-        has_row[ties.rows[is_implied]] = False
+        has_row[copy_rows.rows[is_implied]] = False
         quadratic = None
         if written.quadratic:
             product = spread.T @ written.quadratic.sparse(written.width) @ spread
@@ -135,7 +142,6 @@ class Merger:
             lower=written.lower[self.rows],
             upper=written.upper[self.rows],
             kinds=written.kinds[stays],
-            sizes=written.sizes[stays],
         )
 
     def _merged(self, rows: Rows) -> sp.csr_array:
@@ -147,11 +153,11 @@ class Merger:
         matrix.eliminate_zeros()
         return matrix
 
-    def _take(self, ties: Ties, merged: Mask) -> None:
+    def _take(self, copy_rows: CopyRows, merged: Mask) -> None:
         """Set the scale of each copy, and the bounds that it puts on its original."""
         written, width = self._written, len(merged)
-        self._originals = np.where(merged, ties.originals, np.arange(width))
-        self._forest, self._scales = _forest(ties, merged), np.ones(width)
+        self._originals = np.where(merged, copy_rows.originals, np.arange(width))
+        self._forest, self._scales = _forest(copy_rows, merged), np.ones(width)
         patterns.products_from_roots(*self._forest[:3], self._scales)
         ends = written.least / self._scales, written.most / self._scales
         self._limits = np.minimum(*ends), np.maximum(*ends)
@@ -159,22 +165,27 @@ class Merger:
         np.maximum.at(self._least, self._originals, self._limits[0])
         np.minimum.at(self._most, self._originals, self._limits[1])
 
-    def values(self, merged: Array) -> Array:
-        return self._scales * merged[self._targets]
+    def forward(self, point: Point) -> Point:
+        ((values, bounds, rows),) = point
+        merged = np.bincount(self._targets, self._scales * bounds[0], len(self.columns))
+        return (
+            StagePoint(values[:, self.columns], merged[None].astype(float), rows[:, self.rows]),
+        )
 
-    def merged_bounds(self, bounds: Array) -> Array:
-        """The multipliers of the merged columns' bounds, from those as written."""
-        return np.bincount(self._targets, self._scales * bounds, len(self.columns)).astype(float)
+    def back(self, point: Point, is_proof: bool) -> Point:
+        ((merged, bounds, rows),), written = point, self._written
+        values, slope = self._scales * merged[0, self._targets], written.cost
+        if written.quadratic:
+            slope = slope + written.quadratic.sparse(written.width) @ values
+        rows, bounds = self._duals(rows[0], bounds[0], slope * (not is_proof))
+        return (StagePoint(values[None], bounds[None], rows[None]),)
 
-    def duals(self, rows: Array, bounds: Array, slope: Array, sign: float) -> tuple[Array, Array]:
-        """The multipliers as written, which balance the cost's `slope` in every copy too.
-
-        Those whose product with `sign` is positive belong to lower sides.
-        """
+    def _duals(self, rows: Array, bounds: Array, slope: Array) -> tuple[Array, Array]:
+        """The multipliers as written, which balance the cost's `slope` in every copy too."""
         all_rows, all_bounds = np.zeros(len(self._written.lower)), np.zeros(len(slope))
         all_rows[self.rows] = rows
         # A bound's multiplier goes to one of the copies that has the tightest.
-        is_lower = sign * bounds[self._targets] > 0
+        is_lower = self._written.sign * bounds[self._targets] > 0
         limit = np.where(is_lower, *self._limits)
         tightest = np.where(is_lower, self._least[self._originals], self._most[self._originals])
         holders = np.flatnonzero(limit == tightest)
@@ -190,7 +201,7 @@ class Merger:
 
 def _in_one_lmi(program: Program, originals: Indices, merged: Mask) -> Mask:
     """Copies that are entries of one matrix. Merged, it would no longer be a plain variable."""
-    cones = np.flatnonzero(program.kinds == SEMIDEFINITE)
+    cones = np.flatnonzero(program.kinds_with(lambda shape: shape.dense_order))
     starts = program.matrix.pointers[program.starts]
     lengths = starts[cones + 1] - starts[cones]
     lmi = np.full(program.width, -1)

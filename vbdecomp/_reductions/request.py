@@ -1,0 +1,20 @@
+"""What one solve asks of the reductions."""
+
+from typing import NamedTuple
+
+from .._base.seam import Seam
+from .finder import Search
+
+
+class Request(NamedTuple):
+    """Which reductions may be applied, and what they need to know of the solve.
+
+    There is no search for scenarios without `search`, and there are no activities without `lifts`.
+    """
+
+    seam: Seam
+    tol: float
+    threads: int
+    search: Search | None = None
+    presolves: bool = False
+    lifts: bool = False
