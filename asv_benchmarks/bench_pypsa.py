@@ -1,4 +1,4 @@
-"""A stochastic PyPSA network, against HiPO, the parallel interior-point solver of HiGHS.
+"""PyPSA networks, and a stochastic one against HiPO, the interior-point solver of HiGHS.
 
 Both are timed from linopy's matrices to the solution, so ours includes the search for scenarios.
 Building the model is left out: it is the same for every solver.
@@ -11,6 +11,7 @@ import vbdecomp as vb
 from vbdecomp._interop.program import solve_model
 
 from .compare import highs
+from .networks import NETWORKS, network_problem, program_of
 
 HOURS, SCENARIOS = 168, 48
 
@@ -21,11 +22,31 @@ class _NewModel:
 
 def _program(risk_averse: bool):
     from examples.power_grid import grid
-    from vbdecomp._interop.linopy.model import as_program
 
-    network = grid(HOURS, SCENARIOS, risk_averse)
-    model = network.optimize.create_model(include_objective_constant=False)
-    return as_program(model, model.matrices)
+    return program_of(grid(HOURS, SCENARIOS, risk_averse))
+
+
+class Networks:
+    """The networks of `networks.py`. `compare networks` sets them against the peers."""
+
+    params, param_names = list(NETWORKS), ["network"]
+    number, repeat, rounds, warmup_time, timeout = 1, (1, 5, 10.0), 1, 0, 600
+
+    def setup(self, name):
+        if find_spec("pypsa") is None:
+            raise NotImplementedError("asv skips this: PyPSA is not installed")
+        self.problem = network_problem(name)
+        self.result = vb.solve(self.problem)
+        if self.result.status != "optimal":
+            raise RuntimeError(self.result.message)
+
+    def time_solve(self, name):
+        vb.solve(self.problem)
+
+    def track_iterations(self, name):
+        return self.result.iterations
+
+    track_iterations.unit = "iterations"
 
 
 class PowerGrid:

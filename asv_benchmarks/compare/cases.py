@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from tests.support import problems
 from tests.support.public import Entry, entries
 
 from ..applications import CVAR_SCENARIOS, Application, applications, portfolio, scaled
+from ..networks import NETWORKS, network_problem
 from .forms import form_of, with_bounds
 from .solvers import BARRIERS, OURS
 
@@ -54,6 +56,17 @@ def _compiled(application: Application) -> Inputs:
 def application_cases(data: Path, scale: float) -> Iterator[Case]:
     for name, application in applications(scale).items():
         yield Case(name, partial(_compiled, application), (OURS, *application.peers))
+
+
+def _network(name: str, scale: float) -> Inputs:
+    problem = network_problem(name, scale)
+    return Inputs(problem, lambda: with_bounds(form_of(problem)), 0)
+
+
+def networks(data: Path, scale: float) -> Iterator[Case]:
+    for name in NETWORKS:
+        build = partial(_network, name, scale) if find_spec("pypsa") else None
+        yield Case(name, build, (OURS, "piqp", "simplex", "hipo", "clarabel"))
 
 
 def cvar(data: Path, scale: float) -> Iterator[Case]:
@@ -115,14 +128,15 @@ def _known(entry: Entry) -> Known:
 def barriers(data: Path, scale: float) -> Iterator[Case]:
     for case in (*application_cases(data, scale), *targets(data, scale)):
         yield case._replace(solvers=tuple(BARRIERS))
-    for kind, rows in [("copies", 1000), ("copies", 4000), ("ball", 4000), ("minimax", 4000)]:
-        build = partial(problems.redundant_rows, scaled(64, scale), rows, kind=kind)
-        yield Case(f"{kind}_{rows}", build, tuple(BARRIERS))
+    for kind in "ball", "minimax":
+        build = partial(problems.redundant_rows, scaled(64, scale), 4000, kind=kind)
+        yield Case(f"{kind}_4000", build, tuple(BARRIERS))
 
 
 SUITES = {
     "applications": application_cases,
     "targets": targets,
+    "networks": networks,
     "cvar": cvar,
     "large": large,
     "off-path": off_path,

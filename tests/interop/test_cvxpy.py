@@ -70,10 +70,10 @@ def test_cones_and_squares_reach_the_solver_as_they_are(monkeypatch):
     assert (type(rows), cones._shape.lengths) == (vb.Linear, (3, 6))
     assert solved[-1].second.quadratic.toarray().max() == pytest.approx(2)
 
-    X, cost, constraints = semidefinite_pieces(0, order=3)
-    check(optimise("min", cost, [*constraints, X[0, 0] == 2 * X[1, 1]]), [X], 6)
+    X, cost, constraints = semidefinite_pieces(0, order=5)
+    check(optimise("min", cost, [*constraints, X[0, 0] == 2 * X[1, 1]]), [X], 6, unique=False)
     matrix = solved[-1].first.constraints[-1]._matrix
-    assert sorted(matrix.rows) == sorted(matrix.columns) == list(range(6))
+    assert sorted(matrix.rows) == sorted(matrix.columns) == list(range(15))
 
 
 def test_only_the_symmetric_part_of_a_matrix_is_constrained():

@@ -25,7 +25,8 @@ def test_agrees_with_the_solver_on_hard_models(model):
     problem = model()[0]
     result = vb.solve(problem)
     verdict = vb.check(problem, result)
-    assert verdict or result.status != "optimal", verdict.message
+    assert result.status == "optimal", result.message
+    assert verdict, verdict.message
     assert not vb.check(problem, replace(result, objective=2 * abs(result.objective) + 1))
 
 

@@ -87,7 +87,9 @@ def test_the_hybrid_barrier_takes_fewer_steps_on_repeated_rows():
     steps = np.zeros(2)
     for seed in range(3):
         problem = problems.redundant_rows(64, rows=4000, seed=seed)
-        hybrid, plain = (vb.solve(problem, barrier=name) for name in ("hybrid", "logarithmic"))
+        hybrid, plain = (
+            vb.solve(problem, barrier=name, presolve=False) for name in ("hybrid", "logarithmic")
+        )
         assert hybrid.objective == pytest.approx(plain.objective, rel=1e-7)
         steps += hybrid.iterations, plain.iterations
     assert steps[0] < 0.7 * steps[1]

@@ -24,14 +24,14 @@ def test_draw_gets_its_known_answer_and_passes_the_check(seed):
     assert vb.check(drawn.problem, result).ok
 
 
-@pytest.mark.parametrize("twist", TWISTS)
-def test_twisted_draws_get_no_wrong_answer(twist):
-    draws = [draw(seed, twist) for seed in SEEDS[-7:-4]]
-    results = [vb.solve(drawn.problem, max_iterations=60) for drawn in draws]
-    assert "wrong" not in map(outcome, draws, results)
+def test_twisted_draws_get_no_wrong_answer_and_mostly_the_right_one():
+    draws = [draw(seed, twist) for twist in TWISTS for seed in SEEDS[-7:-4]]
+    outcomes = [outcome(drawn, vb.solve(drawn.problem, max_iterations=60)) for drawn in draws]
+    assert "wrong" not in outcomes
+    assert outcomes.count("right") >= len(draws) / 2
 
 
-def test_an_offset_that_cancels_a_huge_quadratic_cost_leaves_the_right_value():
+def test_an_offset_that_cancels_a_huge_quadratic_cost_gets_no_wrong_value():
     drawn = draw(CURVED + 744, "large_offsets")
     assert outcome(drawn, vb.solve(drawn.problem)) != "wrong"
 

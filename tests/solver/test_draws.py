@@ -1,9 +1,10 @@
+import math
 from dataclasses import replace
 
 import pytest
 
 import vbdecomp as vb
-from tests.support.draws import draw, outcome
+from tests.support.draws import draw, outcome, quoted_error
 from tests.support.extensive import clarabel_solve
 from tests.support.twists import TWISTS
 
@@ -48,13 +49,17 @@ def test_draws_that_invite_a_false_claim(seed, twist):
     assert outcome(drawn, vb.solve(drawn.problem)) != "wrong"
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4, 5])
 @pytest.mark.parametrize("twist", [None, *TWISTS])
-def test_the_error_quoted_at_any_step_holds(twist, seed):
-    drawn = draw(seed, twist)
-    for steps in range(3, 15):
-        result = vb.solve(drawn.problem, max_iterations=steps)
-        assert outcome(drawn, result) != "wrong", result.message
+def test_the_error_quoted_at_any_step_holds(twist):
+    quotes = 0
+    for drawn in (draw(seed, twist) for seed in (4, 5, 12, 13)):
+        # Errors are quoted only near the end.
+        last = vb.solve(drawn.problem, max_iterations=30).iterations
+        for steps in 3, *range(last - 4, last):
+            result = vb.solve(drawn.problem, max_iterations=steps)
+            assert outcome(drawn, result) != "wrong", result.message
+            quotes += math.isfinite(quoted_error(result))
+    assert quotes >= 2
 
 
 def test_an_understated_error_counts_as_wrong():

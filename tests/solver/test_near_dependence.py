@@ -52,6 +52,7 @@ def test_nothing_false_is_claimed_beyond_that(data, model):
     assert result.status in ("inaccurate", "numerical_error")
     error = abs(result.objective - value) / max(1, abs(result.objective))
     assert error <= quoted_error(result), result.message
+    assert quoted_error(result) < 1 or "may be far from an optimum" in result.message
     assert error < 1e-3 or not vb.check(problem, result)
 
 
@@ -69,7 +70,8 @@ def test_check_rejects_the_best_level_line(start):
 def test_a_band_that_fits_is_not_called_infeasible(start):
     columns, centred = line(start)
     stage = band_stage(columns, upper=[np.inf, np.inf, 1.1 * half_width(centred)])
-    assert vb.solve(vb.Problem(stage)).status != "infeasible"
+    status = vb.solve(vb.Problem(stage)).status
+    assert status == "optimal" or (start > 1e10 and status in ("inaccurate", "numerical_error"))
 
 
 def test_a_schedule_in_unix_time_is_right_to_the_second():

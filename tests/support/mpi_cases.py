@@ -17,6 +17,7 @@ import vbdecomp as vb
 from tests.support import analysis_cases, coupled, fits, problems, traffic, unsolvable
 from tests.support.changes import changed
 from tests.support.draws import CURVED, draw
+from tests.support.redundancy import with_redundancy
 from vbdecomp._base.mpi.teamwork import together
 from vbdecomp._kkt.system import NewtonSystem
 from vbdecomp._solver import driver
@@ -35,6 +36,7 @@ PROBLEMS = {
     "ssdp_shapes": lambda: analysis_cases.Case("ssdp", "min").problem("shapes"),
     "curved_shapes": lambda: analysis_cases.Case("curved", "max").problem("shapes"),
     "expectations": partial(coupled.tied, 0, 9),
+    "redundant": lambda: with_redundancy(problems.capacity_expansion(9), 0),
     "one_stage": partial(problems.max_cut, 6),
     "time_stamps": lambda: fits.a_reading_in_each_scenario(*fits.WITHIN_REACH["seconds"])[0],
     "infeasible": partial(unsolvable.one_bad_scenario, 9),

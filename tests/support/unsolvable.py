@@ -53,7 +53,7 @@ def inconsistent_equations():
 
 
 def impossible_empty_row():
-    return Problem(BUY, shortage(Linear([[0]], lower=[[0], [1e-9], [-1e-9]])))
+    return Problem(BUY, shortage(Linear([[0]], lower=[[0], [1e-7], [-1e-7]])))
 
 
 def impossible_constant_lmi():

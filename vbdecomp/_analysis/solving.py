@@ -16,7 +16,16 @@ from .._solver.workspace import Workspace
 
 Item = TypeVar("Item")
 
-OPTIONS = ("barrier", "step", "tol", "max_iterations", "time_limit", "threads", "verbose")
+OPTIONS = (
+    "barrier",
+    "step",
+    "tol",
+    "max_iterations",
+    "time_limit",
+    "threads",
+    "verbose",
+    "presolve",
+)
 # Work that is over sooner than this many seconds shows no bar.
 PATIENCE = 1.0
 _QUIET = ContextVar("quiet", default=False)

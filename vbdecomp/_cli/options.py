@@ -14,7 +14,7 @@ from .._formats.smps.paths import find_files, is_whole_problem
 from .._formats.solution_file import SDPA_EXTENSIONS, SMPS_EXTENSIONS
 from .._formats.text import checked_path, read_lines
 
-_SOLVER_OPTIONS = ("barrier", "step", "tol", "max_iterations", "time_limit", "threads")
+_SOLVER_OPTIONS = ("barrier", "step", "tol", "max_iterations", "time_limit", "threads", "presolve")
 
 
 def add_path(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +46,8 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
     add("--max-iterations", type=int, metavar="N", help="stop after N Newton steps")
     add("--time-limit", type=float, metavar="S", help="stop after S seconds of solving")
     add("--threads", type=int, metavar="N", help="(default: every core, within any CPU quota)")
+    text = "do not simplify the problem first"
+    add("--no-presolve", dest="presolve", action="store_false", default=None, help=text)
 
 
 def add_mpi(parser: argparse.ArgumentParser, work: str) -> None:

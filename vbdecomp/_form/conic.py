@@ -316,8 +316,7 @@ def conic_form(
 
 def _matrix_variables(stage: Stage) -> Indices:
     """Those that may be eliminated with their LMI, which needs their bounds to be rows."""
-    large = [c for c in stage.constraints if c._shape.dense_order >= tuning.LEAST_ELIMINATED_ORDER]
-    own = [item._matrix.columns for item in large if len(item._matrix.rows) == item._shape.size]
+    own = [item._matrix.columns for item in stage.constraints if item._is_matrix_variable]
     return np.concatenate([np.zeros(0, np.intp), *own])
 
 

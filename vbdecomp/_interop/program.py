@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from .._base.arrays import Array, Indices
 from .._base.errors import InputError
 from .._formats.text import listed
-from .._model.checks import INFINITE_SIDE, LazyNames
+from .._model.checks import INFINITE_SIDE, LazyNames, cross
 from .._model.constraints import Linear
 from .._model.convexity import nonconvex_scenario
 from .._model.matrix import checked_matrix
@@ -143,7 +143,7 @@ def _require_convex(program: Program) -> None:
 def _uncrossed(program: Program) -> Program:
     """An upper limit below the lower one becomes a row, so that the solver proves infeasibility."""
     columns, rows = program.columns, program.rows
-    j, i = (np.flatnonzero(limits.lower > limits.upper) for limits in (columns, rows))
+    j, i = (np.flatnonzero(cross(limits.lower, limits.upper)) for limits in (columns, rows))
     if not len(i) + len(j):
         return program
     identity = sp.eye_array(len(columns.lower), format="csr")
@@ -155,7 +155,7 @@ def _uncrossed(program: Program) -> Program:
         return rows.names[at] if at < count else f"{added[at - count]} (upper limit)"
 
     def opened(limits: Limits) -> Array:
-        return np.where(limits.lower > limits.upper, np.inf, limits.upper)
+        return np.where(cross(limits.lower, limits.upper), np.inf, limits.upper)
 
     longer = Limits(
         np.r_[rows.lower, np.full(len(added), -np.inf)],

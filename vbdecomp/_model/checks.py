@@ -12,6 +12,8 @@ from .._base.errors import InputError
 
 # Modelling tools write "no bound" as 1e20 or 1e30.
 INFINITE_SIDE = 1e20
+# Limits that cross by this share of their size are equal but for rounding.
+CROSSING = 1e-14
 
 
 def real_array(value: Any, name: str) -> Array:
@@ -75,7 +77,9 @@ def sides(lower: ArrayLike, upper: ArrayLike, size: int, owner: str) -> tuple[Ar
     low = _side(lower, f"{owner} lower", size, np.inf)
     high = _side(upper, f"{owner} upper", size, -np.inf)
     common_count({f"{owner} lower": count_of(low, 1), f"{owner} upper": count_of(high, 1)})
-    crossed = low > high
+    if not (is_above := low > high).any():
+        return low, high
+    crossed = cross(low, high)
     if crossed.any():
         index = tuple(np.argwhere(crossed)[0])
         values = [np.broadcast_to(side, crossed.shape)[index] for side in (low, high)]
@@ -83,7 +87,13 @@ def sides(lower: ArrayLike, upper: ArrayLike, size: int, owner: str) -> tuple[Ar
             f"{owner}: expected lower <= upper, got lower {values[0]:g} and upper {values[1]:g} "
             f"{place(index, crossed.ndim == 2)}; no point satisfies that"
         )
-    return low, high
+    return frozen(np.where(is_above, high, low)), high
+
+
+def cross(lower: Any, upper: Any) -> Any:
+    """Whether a lower limit is above the upper by more than rounding, which makes them equal."""
+    with np.errstate(invalid="ignore"):
+        return (lower > upper) & ~np.less_equal(lower, upper + CROSSING * (abs(upper) + 0.1))
 
 
 def _side(value: ArrayLike, name: str, size: int, impossible: float) -> Array:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base import tuning
 from .._base.arrays import Array, Indices, frozen
 from .._base.errors import InputError
 from .._base.memory import require_memory
@@ -108,6 +109,13 @@ class Constraint(ABC):
         if names is not ...:
             result._set_names(names)
         return result
+
+    @property
+    def _is_matrix_variable(self) -> bool:
+        """Whether it may be a matrix whose entries are variables, and large enough to eliminate."""
+        shape = self._shape
+        is_large = shape.dense_order >= tuning.LEAST_ELIMINATED_ORDER
+        return is_large and len(self._matrix.rows) == shape.size
 
     def _dual_sides(self) -> tuple[Array, Array]:
         """What a positive and a negative multiplier of each row weigh in the dual objective."""

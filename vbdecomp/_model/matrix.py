@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array, Indices
+from .._base.arrays import Array, Indices, Mask
 from .._base.errors import InputError
 from .checks import real_array, require_finite, require_rank
 from .draws import Draws, FilledOnReading, SparseDraws
@@ -153,6 +153,26 @@ class ScenarioMatrix:
 
     def take(self, scenarios: Indices | slice) -> Self:
         return self if self._stored is None else replace(self, draws=self._stored[scenarios])
+
+    def with_entries(self, is_kept: Mask) -> Self:
+        draws, random = self._stored, np.flatnonzero(is_kept[self.varying])
+        if not len(random):
+            draws = None
+        elif isinstance(draws, SparseDraws):
+            draws = SparseDraws(draws.table[:, random])
+        elif draws is not None and len(random) < len(self.varying):
+            draws = np.take(draws, random, axis=1)
+        kept = np.flatnonzero(is_kept)
+        entries = self.rows[kept], self.columns[kept], self.shared[kept]
+        return type(self)(self.shape, *entries, np.searchsorted(kept, self.varying[random]), draws)
+
+    def submatrix(self, rows: Mask | None, columns: Mask) -> Self:
+        """Only these rows, or all, and these columns."""
+        rows = np.ones(self.shape[0], bool) if rows is None else rows
+        part = self.with_entries(rows[self.rows] & columns[self.columns])
+        shape = int(np.count_nonzero(rows)), int(np.count_nonzero(columns))
+        places = np.cumsum(rows)[part.rows] - 1, np.cumsum(columns)[part.columns] - 1
+        return type(self)(shape, *places, part.shared, part.varying, part._stored)
 
     def transpose(self) -> Self:
         shape = self.shape[1], self.shape[0]

@@ -24,15 +24,11 @@ from .evidence import (
     with_valid_row_signs,
     with_valid_signs,
 )
+from .residue import without_residue
 from .tolerances import CANCELLATION, typical_size
 from .units import natural_units
+from .violations import DATA_SLACK, LARGEST_TERMS, UNIT_SLACK, rounding_level, violations
 
-# Natural units are only estimates, so a constraint may miss by this many times `tol` in them.
-UNIT_SLACK = 100.0
-# Beside the typical side or cost, a residual that is more than rounding may be this many `tol`.
-DATA_SLACK = 100.0
-# Rounding excuses nothing in terms this many times the costs, or the variables: no digit is left.
-LARGEST_TERMS = 3e14
 # Nothing cancels in a column whose bound takes more than this share of its terms.
 BOUND_SHARE = 1e-3
 
@@ -61,19 +57,26 @@ def check(problem: Problem, result: Result, *, tol: float = 1e-6) -> Check:
             raise InputError(f"{name}: expected a {kind.__name__}, got {type(value).__name__}")
     if not (isinstance(tol, Real) and 0 < tol < 1):
         raise InputError(f"tol: expected a number above 0 and below 1, got {tol!r}")
-    system, proof = ConstraintMap(problem, Seam()), result.certificate
+    system = ConstraintMap(problem, Seam())
     with np.errstate(all="ignore"):
         if result.status not in (Status.infeasible, Status.unbounded):
             return _check_optimum(system, result, tol)
-        if result.status == Status.infeasible and proof and proof.first_duals:
-            duals = _duals(system, proof)
-            return _verdict(farkas_evidence(system, *duals), "infeasibility")
-        if result.status == Status.unbounded and proof and proof.first_stage is not None:
-            ray = _variables(system, proof.first_stage, proof.second_stage)
-            error = max(violations(system, _variables(system, *_stages(result))))
-            if not error <= tol:
-                return Check(False, f"The ray starts at a point that is infeasible by {error:.1e}.")
-            return _verdict(ray_evidence(system, ray), "unboundedness")
+        verdict = _check_certificate(system, result, tol)
+        if not verdict and (cleaned := without_residue(problem, Seam()))[1]:
+            return _check_certificate(ConstraintMap(cleaned[0], Seam()), result, tol) or verdict
+    return verdict
+
+
+def _check_certificate(system: ConstraintMap, result: Result, tol: float) -> Check:
+    proof = result.certificate
+    if result.status == Status.infeasible and proof and proof.first_duals:
+        return _verdict(farkas_evidence(system, *_duals(system, proof)), "infeasibility")
+    if result.status == Status.unbounded and proof and proof.first_stage is not None:
+        ray = _variables(system, proof.first_stage, proof.second_stage)
+        error = max(violations(system, _variables(system, *_stages(result)), tol))
+        if not error <= tol:
+            return Check(False, f"The ray starts at a point that is infeasible by {error:.1e}.")
+        return _verdict(ray_evidence(system, ray), "unboundedness")
     return Check(False, f"The result is {result.status}, but has no certificate of that.")
 
 
@@ -85,50 +88,6 @@ def _verdict(evidence: Evidence, claim: str) -> Check:
     verb = "proves" if evidence.proves else "does not prove"
     figures = f"its relative error is {evidence.error:.1e} and its margin {evidence.margin:.1e}"
     return Check(evidence.proves, f"The certificate {verb} {claim}: {figures}.")
-
-
-def primal_errors(system: ConstraintMap, x: Array, tol: float) -> tuple[float, float]:
-    residual = violations(system, x)[0]
-    return residual, residual
-
-
-def violations(system: ConstraintMap, x: Array) -> tuple[float, float, float]:
-    """The primal residual; the worst violation in natural units, over `UNIT_SLACK`; and the worst
-    beside the typical side, over `DATA_SLACK`."""
-    if system.largest(np.abs(x)) == np.inf:
-        return np.inf, np.inf, np.inf
-    activity, terms, units = system.times(x), system.times(x, absolute=True), natural_units(system)
-    rows = np.maximum(system.lower - activity, activity - system.upper)
-    rows[~system.is_entrywise] = 0
-    bounds = np.maximum(system.least - x, x - system.most)
-    scale = terms + units.rows + np.abs(np.where(system.is_entrywise, 0, system.lower))
-    plain, natural = [rows, bounds], [rows / scale, bounds / (np.abs(x) + units.columns)]
-    is_legible = terms <= LARGEST_TERMS * max(1.0, system.largest(np.abs(x)))
-    noise = is_legible * _rounding_level(system.width) * 2 * terms
-    unexplained = [rows - noise, bounds - _rounding_level(1) * 2 * np.abs(x)]
-    for shape, (slack, size, rounding) in system.curved(activity - system.lower, scale, noise):
-        plain.append(shape.depth_outside(slack))
-        natural.append(shape.depth_outside(slack / shape.scale(size)))
-        unexplained.append(shape.depth_outside(slack + shape.allowance(rounding)))
-    bounded = np.isfinite(system.least) | np.isfinite(system.most)
-    largest = max(1.0, system.largest(terms * system.has_side, np.abs(x) * bounded))
-    return (
-        system.largest(*plain) / largest,
-        system.largest(*natural) / UNIT_SLACK,
-        system.largest(*unexplained) / _typical_side(system) / DATA_SLACK,
-    )
-
-
-def _rounding_level(count: int) -> float:
-    """The share of its terms that rounding may leave in a sum of at most `count` of them."""
-    return float(np.finfo(float).eps * (8 + np.sqrt(count)))
-
-
-def _typical_side(system: ConstraintMap) -> float:
-    by_row = (p.of_rows(v) for v in (system.lower, system.upper) for p in system.parts)
-    by_column = (p.of_columns(v) for v in (system.least, system.most) for p in system.parts)
-    tables = *by_row, *by_column
-    return typical_size((np.abs(table).mean(axis=0) for table in tables), system.seam)
 
 
 def _typical_cost(system: ConstraintMap) -> float:
@@ -146,7 +105,7 @@ def _typical_cost(system: ConstraintMap) -> float:
 
 def _beside_costs(system: ConstraintMap, residual: Array, terms: Array, excusable: Mask) -> float:
     """The worst dual residual, less what rounding excuses, over the typical cost and its slack."""
-    excess = residual - excusable * _rounding_level(system.height) * terms
+    excess = residual - excusable * rounding_level(system.height) * terms
     # A scenario's residual includes its probability, so those of all scenarios add up.
     worst = sum(part.of_columns(excess).max(axis=1, initial=0).sum() for part in system.parts)
     return float(worst / _typical_cost(system) / DATA_SLACK)
@@ -173,7 +132,7 @@ def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
     ]
     objective, bound = (system.sign * v.sum() + system.problem.offset for v in (costs, sides))
     scale = max(1.0, abs(objective), CANCELLATION * (np.abs(costs).sum() + np.abs(sides).sum()))
-    primal, natural, beside_sides = violations(system, x)
+    primal, natural, beside_sides = violations(system, x, tol)
     # Where rows cancel in a column so far that rounding rivals the costs, it could hide anything.
     is_legible = sizes <= LARGEST_TERMS * max(scale, system.largest(np.abs(system.cost)))
     beside_costs = _beside_costs(

@@ -34,9 +34,14 @@ class _Product:
     def __init__(self, matrix: ScenarioMatrix) -> None:
         self._matrix, count = matrix, len(matrix.varying)
         self._shared = sp.csr_array((matrix.shared, (matrix.rows, matrix.columns)), matrix.shape)
-        self._magnitudes = abs(self._shared)
+        pattern = self._shared.indices, self._shared.indptr
+        self._magnitudes = sp.csr_array((np.abs(self._shared.data), *pattern), matrix.shape)
         places = matrix.rows[matrix.varying], np.arange(count)
         self._scatter = sp.csr_array((np.ones(count), places), (matrix.shape[0], count))
+
+    @cached_property
+    def transposed(self) -> "_Product":
+        return _Product(self._matrix.transpose())
 
     def __call__(self, table: Array, absolute: bool) -> Array:
         product = ((self._magnitudes if absolute else self._shared) @ table.T).T
@@ -130,10 +135,10 @@ class ConstraintMap:
             yield shape, [part.view(vector, piece) for vector in vectors]
 
     @cached_property
-    def _products(self) -> list[tuple[Part, Piece, Part, _Product, _Product]]:
-        """Each matrix and its transpose, with the part whose variables it multiplies."""
+    def _products(self) -> list[tuple[Part, Piece, Part, _Product]]:
+        """Each matrix, with the part whose variables it multiplies."""
         return [
-            (part, piece, owner, _Product(matrix), _Product(matrix.transpose()))
+            (part, piece, owner, _Product(matrix))
             for part, piece in self.pieces()
             for owner, matrix in (
                 (part, piece.constraint._matrix),
@@ -150,23 +155,23 @@ class ConstraintMap:
         return np.concatenate(places)[self.problem._coupling.rows]
 
     @cached_property
-    def _terms(self) -> list[tuple[Part, Array, _Product, _Product]]:
-        """Each group's chances in the coupling rows, and its matrix there with the transpose."""
+    def _terms(self) -> list[tuple[Part, Array, _Product]]:
+        """Each group's chances in the coupling rows, and its matrix there."""
         assert self.problem._coupling is not None
         chances = self.problem._coupling_chances
         return [
-            (part, chances[part.indices, None], _Product(matrix), _Product(matrix.transpose()))
+            (part, chances[part.indices, None], _Product(matrix))
             for part, matrix in zip(self.groups, self.problem._coupling.matrices, strict=True)
         ]
 
     def times(self, x: Array, absolute: bool = False) -> Array:
         """A x, or |A| |x|."""
         x, out = np.abs(x) if absolute else x, np.zeros(self.height)
-        for part, piece, owner, product, _ in self._products:
+        for part, piece, owner, product in self._products:
             part.view(out, piece)[:] += piece.shape.table(product(owner.of_columns(x), absolute))
         if self.problem._coupling is not None:
             means = np.zeros(len(self._coupled))
-            for part, chances, product, _ in self._terms:
+            for part, chances, product in self._terms:
                 # NumPy sums in pairs only along rows, and certificates need those digits.
                 terms = chances * product(part.of_columns(x), absolute)
                 means += np.ascontiguousarray(terms.T).sum(axis=1)
@@ -177,15 +182,17 @@ class ConstraintMap:
         """A'y, or |A|'|y|."""
         y, out = np.abs(y) if absolute else y, np.zeros(self.width)
         linked = np.zeros(self.first.stage.size)
-        for part, piece, owner, _, product in self._products:
+        for part, piece, owner, product in self._products:
             table = piece.shape.multipliers(part.view(y, piece))
             if owner is part:
-                part.of_columns(out)[:] += product(table, absolute)
+                part.of_columns(out)[:] += product.transposed(table, absolute)
             else:
-                linked += product(table, absolute).sum(axis=0)
+                linked += product.transposed(table, absolute).sum(axis=0)
         out[self.first.columns] += self.seam.sum(linked)
-        for part, chances, _, product in self._terms if self.problem._coupling else ():
-            part.of_columns(out)[:] += chances * product(y[None, self._coupled], absolute)
+        for part, chances, product in self._terms if self.problem._coupling else ():
+            part.of_columns(out)[:] += chances * product.transposed(
+                y[None, self._coupled], absolute
+            )
         return out
 
     @cached_property

@@ -14,6 +14,15 @@ CANCELLATION = 1e-5
 LARGEST_DATA_SIZE = 1e3
 
 
+def least_row_size(largest_fixed: float) -> float:
+    """The size by which a row of small terms and no free variable is judged.
+
+    Variables are often fixed at an earlier optimum, where the error of the small ones is in
+    proportion to the largest.
+    """
+    return min(max(1.0, 1e-4 * largest_fixed), LARGEST_DATA_SIZE)
+
+
 class DataSizes(NamedTuple):
     """A typical side and a typical cost, in the user's units.
 

@@ -5,12 +5,14 @@ Each of the `STEPS` looks at the end of a `Chain`, and may add reductions to it.
 
 from .activities import lift_activities
 from .chain import Chain
+from .presolve import presolve
 from .request import Request
 from .scenarios import find_scenarios
 
 __all__ = ["Chain", "Request", "reduce"]
 
-STEPS = (find_scenarios, lift_activities)
+# Presolve follows the search, as it would make like scenarios differ.
+STEPS = (find_scenarios, presolve, lift_activities)
 
 
 def reduce(chain: Chain, request: Request) -> None:

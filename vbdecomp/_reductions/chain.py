@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,7 +38,7 @@ class Chain:
     """The reductions that turned the problem as `written` into `problem`.
 
     `plans` has, by name, whatever a step found that may serve the next problem too; it starts with
-    those of the last. `notes` are for the log, and `removed` counts by noun what presolve took out.
+    those of the last. `notes` are for the log.
     """
 
     def __init__(self, written: Problem, plans: Mapping[str, Any] | None = None) -> None:
@@ -47,7 +46,6 @@ class Chain:
         self.reductions: list[Reduction] = []
         self.plans = dict(plans or {})
         self.notes: list[str] = []
-        self.removed: Counter[str] = Counter()
         self.structure: Structure | None = None
 
     def add(self, problem: Problem, *reductions: Reduction) -> None:

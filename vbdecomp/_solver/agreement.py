@@ -52,6 +52,7 @@ def require_same_settings(settings: Settings, seam: Seam) -> None:
         "barrier": (type(settings.barrier).__name__, settings.barrier.mixture(2, 3)),
         "step": type(rule).__name__,
         "tol": settings.tol,
+        "presolve": bool(settings.presolve),
         "max_iterations": settings.max_iterations,
     }
     for name, value in vars(rule).items():

@@ -17,11 +17,11 @@ from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Status
 from .._proofs import auxiliary, findings
-from .._proofs.check import violations
 from .._proofs.cleaning import Farkas, cleaned_farkas, cleaned_ray
 from .._proofs.constraint_map import ConstraintMap
 from .._proofs.evidence import farkas_evidence, ray_evidence
 from .._proofs.units import Units, natural_units
+from .._proofs.violations import violations
 from .adaptive import AdaptiveStep
 from .algorithm import Measures, Path
 from .monitor import Inspection, Monitor, Progress

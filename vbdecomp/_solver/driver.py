@@ -20,9 +20,10 @@ from .._model.point import (
 )
 from .._model.problem import Problem
 from .._model.result import Certificate, Residuals, Result, Status, Timings
-from .._proofs.check import primal_errors
 from .._proofs.constraint_map import ConstraintMap
 from .._proofs.findings import Proof, verified
+from .._proofs.residue import without_residue
+from .._proofs.violations import violations
 from .._reductions import Chain, Request, reduce
 from .._reductions.finder import Search
 from .algorithm import Measures
@@ -141,8 +142,9 @@ def _answer(
     measures = outcome.measures
     if status in (Status.optimal, Status.inaccurate) and not chain.keeps_residuals:
         system = ConstraintMap(written, progress.seam)
-        residual, error = primal_errors(system, system.flatten(outcome.point)[0], tol)
-        if not error <= max(tol, measures.uncertainty * (status != Status.optimal)):
+        x, allowed = system.flatten(outcome.point)[0], max(tol, outcome.error)
+        residual, _, beside_sides = violations(system, x, tol, in_units=False)
+        if not max(residual, beside_sides) <= allowed:
             return None
         measures = measures._replace(residuals=replace(measures.residuals, primal=residual))
     message = _message(status, outcome, tol)
@@ -154,7 +156,10 @@ def _proved(
     chain: Chain, proof: Proof, measures: Measures, point: Point, seam: Seam
 ) -> Answer | None:
     system = ConstraintMap(chain.written, seam)
-    finding = verified(system, proof._replace(point=chain.back(proof.point, is_proof=True)))
+    proof = proof._replace(point=chain.back(proof.point, is_proof=True))
+    finding = verified(system, proof)
+    if finding is None and (cleaned := without_residue(chain.written, seam))[1]:
+        finding = verified(ConstraintMap(cleaned[0], seam), proof)
     if finding is None:
         assert chain.reductions, "the diagnosis has verified it on this very problem"
         return None
@@ -163,7 +168,7 @@ def _proved(
     if proof.status == Status.unbounded:
         x = system.flatten(point)[0]
         point = system.point(x, np.zeros(system.height), np.zeros(system.width))
-        residual = primal_errors(system, x, tuning.FEASIBLE)[0]
+        residual = violations(system, x, in_units=False)[0]
         measures = measures._replace(residuals=Residuals(residual, math.inf, math.inf))
     return Answer(proof.status, finding.message, measures, point, finding.certificate)
 

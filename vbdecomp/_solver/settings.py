@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._cones.barriers import Barrier
@@ -76,6 +78,8 @@ class Settings:
         seconds = self.time_limit
         if seconds is not None and not (_is_a(seconds, Real) and seconds >= 0):
             raise InputError(f"time_limit: expected seconds, from 0; got {seconds!r}")
+        if not isinstance(self.presolve, bool | np.bool_):
+            raise InputError(f"presolve: expected True or False, got {self.presolve!r}")
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback: expected a function, got {self.callback!r}")
 

@@ -40,6 +40,7 @@ def solve(
     share: float | None = None,
     decompose: bool | Iterable[int | str] = True,
     start: Result | None = None,
+    presolve: bool = True,
 ) -> Result:
     """Solve a two-stage problem by decomposition.
 
@@ -75,6 +76,9 @@ def solve(
         An earlier result to start from, with the same shape of first stage and of recourse. Its
         scenarios may be others. If that goes badly, the solve starts again, cold. The "long" and
         "short" rules always start cold.
+    presolve
+        Simplify the problem first: turn rows into bounds, and remove fixed variables and repeated
+        rows. The result is that of the problem as written. The "long" and "short" rules never do.
 
     Returns
     -------
@@ -96,6 +100,7 @@ def solve(
             share=share,
             decompose=decompose,
             start=start,
+            presolve=presolve,
         )
         return solver._solve_in(Workspace(keeps_system=False), warm=True)
 
@@ -128,6 +133,7 @@ class Solver:
         share: float | None = None,
         decompose: bool | Iterable[int | str] = True,
         start: Result | None = None,
+        presolve: bool = True,
     ) -> None:
         with together(comm) as seam:
             require_problem(problem)
@@ -140,6 +146,7 @@ class Solver:
                 rank_threads(threads, seam),
                 bool(verbose),
                 callback,
+                presolve,
             )
             self._decompose = list(decompose) if isinstance(decompose, Iterator) else decompose
             self._search = _search(self._decompose, problem, self._settings, seam)

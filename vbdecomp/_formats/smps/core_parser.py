@@ -2,6 +2,7 @@
 
 import math
 
+from ..._model.checks import cross
 from ..text import is_number, listed, quoted
 from .core import BOUND_TYPES, BYTES_PER_ENTRY, BYTES_PER_NAME, LOWER, RANGE, RHS, UPPER, Core, Slot
 from .lp import is_lp, parse_lp
@@ -308,7 +309,11 @@ class _CoreParser:
         for (side, column), line in self.lines.items():
             if side in (LOWER, UPPER):
                 lower, upper = core.value((LOWER, column)), core.value((UPPER, column))
-                if lower > upper or lower == math.inf or upper == -math.inf:
+                if (
+                    (lower > upper and cross(lower, upper))
+                    or lower == math.inf
+                    or upper == -math.inf
+                ):
                     raise self.records.error(
                         f"no value of column {names[column]} lies between its lower bound "
                         f"{lower:g} and its upper bound {upper:g}",

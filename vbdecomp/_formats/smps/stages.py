@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.errors import InputError
-from ..._model.checks import INFINITE_SIDE
+from ..._model.checks import INFINITE_SIDE, cross
 from ..._model.constraints import Linear
 from ..._model.matrix import ScenarioMatrix
 from ..._model.problem import require_convex
@@ -126,8 +126,10 @@ class StageLayout:
     ) -> tuple[Array, Array]:
         """The lower and the upper limits as two arrays; each pair comes from two slots."""
         for slots, (low, high) in zip(sources, pairs, strict=True):
-            possible = (low <= high) & (low < INFINITE_SIDE) & (high > -INFINITE_SIDE)
-            if possible is not True and not np.all(possible):
+            is_finite = (low < INFINITE_SIDE) & (high > -INFINITE_SIDE)
+            if ((low <= high) & is_finite) is True:
+                continue
+            if not np.all(possible := ~cross(low, high) & is_finite):
                 at = np.argmin(possible)
                 low, high = (side.flat[at] for side in np.broadcast_arrays(low, high))
                 raise self._crossed(slots, low, high)

@@ -33,7 +33,16 @@ STATUSES = {
     Status.time_limit: keys.USER_LIMIT,
     Status.interrupted: keys.USER_LIMIT,
 }
-OPTIONS = ("barrier", "callback", "max_iterations", "step", "threads", "time_limit", "tol")
+OPTIONS = (
+    "barrier",
+    "callback",
+    "max_iterations",
+    "presolve",
+    "step",
+    "threads",
+    "time_limit",
+    "tol",
+)
 # CVXPY reads this option itself, and passes it on all the same.
 CVXPY_OPTION = "use_quad_obj"
 # Our own key in the data that CVXPY passes from `apply` to `solve_via_data`.

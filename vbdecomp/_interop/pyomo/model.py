@@ -1,6 +1,7 @@
 """The numbers of a Pyomo model, and the components that they belong to."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ import scipy.sparse as sp
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.core.expr.visitor import identify_variables
 from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.quadratic import QuadraticRepnVisitor
 from pyomo.repn.util import InvalidNumber, OrderedVarRecorder, categorize_valid_components
@@ -17,7 +19,9 @@ from pyomo.repn.util import InvalidNumber, OrderedVarRecorder, categorize_valid_
 from ..._base.arrays import Array, Indices
 from ..._base.errors import InputError
 from ..._formats.text import listed
+from ..._kernels.graphs.propagation import MOST_TERMS
 from ..._model.checks import LazyNames
+from ..._proofs.tolerances import least_row_size
 from ..program import Limits, Program
 
 # Of the components that can be active, these are all that a continuous program has.
@@ -48,9 +52,10 @@ def read_model(model: Any, leading: Sequence[Any] = ()) -> Reading:
     linear = LinearRepnVisitor({}, var_recorder=seen)
     quadratic = QuadraticRepnVisitor({}, var_recorder=seen)
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    least_size = cache(lambda: _least_size(model))
     # The walk allocates many small objects, and each collection would visit the whole model.
     with PauseGC():
-        rows = [_row(linear, constraint) for constraint in constraints]
+        rows = [_row(linear, constraint, least_size) for constraint in constraints]
     cost = quadratic.walk_expression(0 if objective is None else objective.expr)
     title = "the objective" if objective is None else f"objective {objective.name!r}"
     if cost.nonlinear is not None:
@@ -127,7 +132,14 @@ def _only_objective(model: Any) -> Any:
     return found[0] if found else None
 
 
-def _row(visitor: Any, constraint: Any) -> tuple[dict[int, Any], Any, Any]:
+def _least_size(model: Any) -> float:
+    values = (abs(own.value or 0) for own in model.component_data_objects(pyo.Var) if own.fixed)
+    return least_row_size(max(values, default=0))
+
+
+def _row(
+    visitor: Any, constraint: Any, least_size: Callable[[], float]
+) -> tuple[dict[int, Any], Any, Any]:
     """The coefficients by their variables' ids, and the two sides."""
     try:
         lower, body, upper = constraint.to_bounded_expression(True)
@@ -141,11 +153,13 @@ def _row(visitor: Any, constraint: Any) -> tuple[dict[int, Any], Any, Any]:
             f"constraint {constraint.name!r} has a term that is not a number; give every fixed "
             "variable and parameter a value"
         )
-    return (
-        terms.linear,
-        None if lower is None else lower - constant,
-        None if upper is None else upper - constant,
-    )
+    lower, upper = (None if side is None else side - constant for side in (lower, upper))
+    if not terms.linear and (lower or upper):
+        # Only the fixed variables can tell whether a row without others holds within a tolerance.
+        values = (abs(variable.value or 0) for variable in identify_variables(body))
+        size = min(max(least_size(), abs(constant), *values), MOST_TERMS)
+        lower, upper = (side and side / size for side in (lower, upper))
+    return terms.linear, lower, upper
 
 
 def _in_order(

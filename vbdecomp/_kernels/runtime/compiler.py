@@ -27,6 +27,11 @@ def compiled(function: Callable[..., Any]) -> Any:
     return _cached(function, no_cfunc_wrapper=True)
 
 
+def compiled_in_place(function: Callable[..., Any]) -> Any:
+    """As `compiled`, for a function that allocates nothing, and so counts no references."""
+    return _cached(function, no_cfunc_wrapper=True, _nrt=False)
+
+
 def compiled_parallel(function: Callable[..., Any]) -> Any:
     """As `compiled`, with `prange` running on threads."""
     return _cached(function, no_cfunc_wrapper=True, parallel=True)

@@ -145,10 +145,10 @@ def write_tiles(
     entries: NDArray[np.intp],
 ) -> None:
     """Set entry entries[i] of each scenario to factors[i] * table[scenario, columns[i]]."""
-    _write_tiles(_read_only(table), *map(np.array, (columns, factors, entries)), buffer.array)
+    _write_tiles(read_only(table), *map(np.array, (columns, factors, entries)), buffer.array)
 
 
-def _read_only(table: NDArray[np.float64]) -> NDArray[np.float64]:
+def read_only(table: NDArray[np.float64]) -> NDArray[np.float64]:
     # One signature, so one compilation, whether or not the table can be written.
     view = np.ascontiguousarray(table).view()
     view.flags.writeable = False
@@ -181,7 +181,7 @@ def _read_tiles(tiles: Any, entries: Any, factors: Any, columns: Any, table: Any
 def column_summary(table: NDArray[np.float64]) -> NDArray[np.float64]:
     """The least value, the greatest value and the mean magnitude of each column, as (3, n)."""
     summary = np.array([table[0], table[0], np.zeros(table.shape[1])], order="C")
-    _summarise(_read_only(table), summary)
+    _summarise(read_only(table), summary)
     summary[2] /= len(table)
     return summary
 
