@@ -22,6 +22,7 @@ nav:
       - docs/results.md
       - docs/formats.md
       - docs/scenarios.md
+      - docs/presolve.md
       - docs/again.md
       - docs/analysis.md
       - docs/cvxpy.md
