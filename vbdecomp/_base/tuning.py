@@ -172,21 +172,7 @@ CLIPPING_ERROR, CLIPPING_PATIENCE = 1e-3, 20
 
 # --- Judging a point
 
-# In the solver's own units, an objective below this counts as zero.
-SMALL_OBJECTIVE = 0.1
-# How much the tests in the solver's units may miss by, once no further step helps.
-LENIENCE = 30.0
-# A residual that is more than rounding may be this many times `tol`, beside the sides or costs.
-DATA_SLACK = 30.0
-# Rounding a point to doubles may move its objective by this many times `tol`.
-ROUNDING_SLACK = 1000.0
-# The residuals' effect on the objective is known only at this point, and may be larger at the
-# optimum. These factors, on that effect and on the residuals, cover every drawn model.
-EFFECT_SAFETY, RESIDUAL_SAFETY = 10.0, 100.0
-# Where rows or columns meet at a narrow angle, their relative residual must be this share of it.
-NARROW_ANGLE, ANGLE_SHARE = 1e-3, 1e-4
-# A point is suspect when its objective exceeds what the other side allows by this factor.
-SUSPICIOUS = 1e6
+NARROW_ANGLE = 1e-3
 
 # --- Giving up
 

@@ -187,6 +187,12 @@ class ConicForm:
         has_terms = len(self.terms.values)
         return Entries.joined([self.values, self.terms.values]) if has_terms else self.values
 
+    def widest_bounds(self) -> tuple[Array, Array]:
+        """The least lower bound and the greatest upper bound of each scaled variable."""
+        lower, upper = (Entries.of_array(side) for side in (self.stage.lower, self.stage.upper))
+        columns = self.scales.columns[: self.size]
+        return lower.summary()[0] / columns, upper.summary()[1] / columns
+
     def scaled(self, scales: Scales, probabilities: Array, weights: Array) -> Self:
         """From the user's units. The costs are yet to be multiplied by probabilities / weights."""
         return replace(

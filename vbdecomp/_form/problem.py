@@ -10,7 +10,6 @@ from .._base.arrays import Array
 from .._base.seam import Seam
 from .._model.point import Point
 from .._model.problem import Problem
-from .._proofs.tolerances import DataSizes, typical_size
 from .conic import NO_ROWS, ByScenario, ConicForm, Reading, conic_form
 from .coupling import with_terms
 from .dependence import least_angles
@@ -23,7 +22,7 @@ class ConicProblem:
 
     `forms` has the first stage, as one scenario, and then each group.
 
-    `data` and `angles`, the least of rows and of columns, say how small a residual must be.
+    `angles`, the least of rows and of columns, say how small a residual must be.
     With `discounts`, the scales ignore outliers and sides that stand in for infinity. Those of the
     problem `before` are kept if the pattern is the same and no number has moved far.
     """
@@ -50,10 +49,6 @@ class ConicProblem:
         ]
         forms = with_terms(forms, problem, weights)
         sizes = [[numbers.summary()[2] for numbers in form.numbers] for form in forms]
-        self.data = DataSizes(
-            typical_size((sides for *_, sides, _ in sizes), seam),
-            typical_size((costs for *_, costs in sizes), seam),
-        )
         self._sizes = np.concatenate([part for parts in sizes for part in parts])
         if before is not None and not before._suits(forms, self._sizes, seam):
             before = None

@@ -102,12 +102,10 @@ class Structure:
         flops = plan.flops * (tuning.BLAS_COST if self.is_large else 1.0)
         self.costs = form.scenarios * np.array([flops + solve / 2, solve])
 
-    def scale_row_regularisation(self, share: float) -> None:
-        """In place, and only where extended precision is too dear to fall back on."""
-        if self.is_large:
-            self.regularisation[:] = self._usual_regularisation * np.where(
-                self._usual_regularisation < 0, share, 1.0
-            )
+    def scale_regularisation(self, shares: Array) -> None:
+        """In place: that of the rows by the first share, and of the variables by the second."""
+        usual = self._usual_regularisation
+        self.regularisation[:] = usual * np.where(usual < 0, *shares)
 
     def _choose_mixture(self, barrier: Barrier, free: int, share: float) -> None:
         order = max(int(self.identity.sum()), 1)

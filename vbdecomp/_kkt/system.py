@@ -81,7 +81,7 @@ class NewtonSystem:
         share = max(count, 1) ** -tuning.FIRST_STAGE_POWER
         first = Structure(forms[0], barrier, precision, contribution=contribution, share=share)
 
-        self._structures, self._regularisation_share = [first, *(item for _, item in groups)], 1.0
+        self._structures, self._shares = [first, *(item for _, item in groups)], np.ones(2)
         wanted = [cone.parameters for item in self._structures for cone in item.cones]
         self.parameters = StepParameters(*-seam.max(-np.min([StepParameters(), *wanted], axis=0)))
         self.costs = seam.sum(sum((item.costs for _, item in groups), np.zeros(2))) + first.costs
@@ -176,11 +176,11 @@ class NewtonSystem:
         sums = self._sums(reports)[: len(Sums._fields)]
         return Sums(*sums.tolist()), Maxima(*self._maxima(reports).tolist())
 
-    def scale_row_regularisation(self, share: float) -> None:
-        """From the next `linearise` on, regularise the rows by this share of the usual amount."""
-        for structure in self._structures if share != self._regularisation_share else ():
-            structure.scale_row_regularisation(share)
-        self._regularisation_share = share
+    def scale_regularisation(self, shares: Array) -> None:
+        """From the next `linearise` on, use these shares of the rows' and the variables' usual."""
+        for structure in self._structures if (shares != self._shares).any() else ():
+            structure.scale_regularisation(shares)
+        self._shares = shares.copy()
 
     def predict(self) -> Direction:
         """Finish the solve that `linearise` began."""
@@ -247,7 +247,7 @@ class NewtonSystem:
         """What `linearise` would return, after `adopt`."""
         first = self.first.values()
         reports = self._upward(lambda block: block.measure(first), self._layout.dual_size)
-        sums = self._sums(reports)[: len(Sums._fields)]
+        sums = self._sums(reports).real[: len(Sums._fields)]
         return Sums(*sums.tolist()), Maxima(*self._maxima(reports).tolist())
 
     def centre(self, shifts: Array, mu: float) -> None:

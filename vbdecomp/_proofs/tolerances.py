@@ -1,7 +1,6 @@
 """What the solver and `check` both mean by a small error."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,17 +20,6 @@ def least_row_size(largest_fixed: float) -> float:
     proportion to the largest.
     """
     return min(max(1.0, 1e-4 * largest_fixed), LARGEST_DATA_SIZE)
-
-
-class DataSizes(NamedTuple):
-    """A typical side and a typical cost, in the user's units.
-
-    A residual can be tiny beside its own terms and still matter, if those cancel, as they do in
-    nearly parallel rows or columns. So it must also be small beside these, or be mere rounding.
-    """
-
-    side: float
-    cost: float
 
 
 def typical_size(magnitudes: Iterable[Array], seam: Seam) -> float:

@@ -43,6 +43,7 @@ class Measures(NamedTuple):
     `suspicion` is `infeasible` or `unbounded` when the point looks like a proof of that.
     `supersedes` says that the kept point was given up for this one.
     `angle` is the least that is known between columns or rows, which magnifies every residual.
+    `obstacle` names the test that sets `error`. `caveat` is a sentence for an optimal result.
     """
 
     objective: float
@@ -54,6 +55,8 @@ class Measures(NamedTuple):
     suspicion: Status | None = None
     supersedes: bool = False
     angle: float = 1.0
+    obstacle: str = "the error"
+    caveat: str = ""
 
 
 class Breakdown(Exception):

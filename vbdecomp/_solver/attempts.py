@@ -10,6 +10,7 @@ from .._model.problem import Problem
 from .._model.result import Status
 from .algorithm import Measures
 from .diagnosis import Diagnosis
+from .log import shortfall
 from .monitor import Monitor, Progress
 from .settings import Setup
 from .workspace import Workspace
@@ -27,6 +28,7 @@ ATTEMPTS = (
     Attempt("main", is_warm=True),
     Attempt("main"),
     # Twice the digits, at several times the cost, for Newton systems that doubles cannot solve.
+    Attempt("extended", Setup(EXTENDED), is_warm=True),
     Attempt("extended", Setup(EXTENDED)),
     # This one fails on other problems than the first does.
     Attempt("retry", Setup(cautious=True)),
@@ -51,6 +53,18 @@ class Outcome(NamedTuple):
         return self.status == Status.optimal
 
     @property
+    def is_halted(self) -> bool:
+        """Whether it ended where the user told the step rule to."""
+        return self.status == Status.inaccurate
+
+    @property
+    def ending(self) -> str:
+        """A clause on why it ended short of the tolerance."""
+        if self.has_converged:
+            return "the solution's terms cancel in more digits than double precision can spare"
+        return self.trouble or "the steps did not come to an end"
+
+    @property
     def seems_solvable(self) -> bool:
         residuals = self.measures.residuals
         return max(residuals.primal, residuals.dual, residuals.gap) <= tuning.USABLE_ERROR
@@ -65,7 +79,16 @@ def best_outcome(
     """
     tol, goal = progress.settings.tol, max(progress.settings.tol, tuning.FINEST_RETRIED)
     best: Outcome | None = None
-    for attempt, setup in _possible(progress, workspace, given):
+    is_kept = workspace.keeps_system or given.start is not None
+    for attempt in ATTEMPTS:
+        start = given.start if best is None else best.point if best.seems_solvable else None
+        setup = attempt.setup._replace(
+            start=start if attempt.is_warm else None,
+            workspace=workspace if is_kept and best is None else None,
+            margin=given.margin,
+        )
+        if (attempt.is_warm and start is None) or not progress.settings.rule._accepts(setup):
+            continue
         try:
             outcome = _make(attempt, setup, problem, progress, diagnosis)
         except InputError:
@@ -73,15 +96,15 @@ def best_outcome(
                 raise
             continue  # It does not fit in memory.
         is_solved = outcome.has_converged and outcome.error <= tol
-        if attempt.is_warm and not (is_solved or progress.limit()):
+        if setup.start is given.start is not None and not (is_solved or progress.limit()):
             progress.log.line(f"Starting cold, as {outcome.trouble or 'that fell short'}.")
             continue
         # More digits or other scales cannot help a later attempt that converged.
         is_final = best is not None and outcome.has_converged and outcome.error < best.error
         best = outcome if best is None or outcome.error < best.error else best
-        is_halted = best.status == Status.inaccurate
-        if best.error <= goal or is_final or is_halted or diagnosis.status or progress.limit():
+        if best.error <= goal or is_final or best.is_halted or diagnosis.status or progress.limit():
             break
+        progress.log.line(f"{outcome.ending.capitalize()}: {shortfall(outcome.measures)}.")
         workspace.release()  # What follows needs the memory.
         if not best.seems_solvable:
             diagnosis.investigate()
@@ -90,29 +113,11 @@ def best_outcome(
     assert best is not None
     if best.error <= tol:
         diagnosis.examine_unlikely()
-    elif best.error > goal and best.measures.uncertainty > tuning.USABLE_ERROR and not is_halted:
+    elif (
+        best.error > goal and best.measures.uncertainty > tuning.USABLE_ERROR and not best.is_halted
+    ):
         diagnosis.investigate()
     return best
-
-
-def _possible(
-    progress: Progress, workspace: Workspace, given: Setup
-) -> list[tuple[Attempt, Setup]]:
-    """The attempts that the step rule can make, each with its whole set-up."""
-    is_kept = workspace.keeps_system or given.start is not None
-    setups = (
-        attempt.setup._replace(
-            start=given.start if attempt.is_warm else None,
-            workspace=workspace if is_kept and attempt.phase == "main" else None,
-            margin=given.margin,
-        )
-        for attempt in ATTEMPTS
-    )
-    return [
-        (attempt, setup)
-        for attempt, setup in zip(ATTEMPTS, setups, strict=True)
-        if progress.settings.rule._accepts(setup) and attempt.is_warm == (setup.start is not None)
-    ]
 
 
 def _make(

@@ -39,7 +39,7 @@ class Diagnosis:
         self._map: ConstraintMap | None = None
         self._sizes: Units | None = None
         self._suspicions = self._tries = 0
-        self._angle = 1.0
+        self._angle, self._least_error = 1.0, np.inf
         self._movable: Array | float = 1.0
         self._asked: set[str] = set()
 
@@ -67,6 +67,9 @@ class Diagnosis:
 
     def inspect(self, path: Path, measures: Measures) -> Status | None:
         self._angle = min(self._angle, measures.angle)
+        # A problem whose error keeps falling is only badly scaled.
+        if measures.lenient_error < self._least_error / 2:
+            self._least_error, self._suspicions = measures.lenient_error, 0
         if not measures.suspicion or self._suspicions >= tuning.PROOF_PATIENCE:
             return None
         self._suspicions += 1
@@ -80,7 +83,7 @@ class Diagnosis:
 
     def watch_anew(self) -> Inspection:
         """Another path's iterates may yet grow into a proof."""
-        self._suspicions = 0
+        self._suspicions, self._least_error = 0, np.inf
         return self.inspect
 
     def investigate(self) -> None:

@@ -200,7 +200,7 @@ def _message(status: Status, outcome: Outcome, tol: float) -> str:
     elif outcome.has_converged:
         trouble = "the solution's terms cancel in more digits than double precision can spare"
     return {
-        Status.optimal: f"Optimal: the residuals and the gap are within {tol:g}.",
+        Status.optimal: f"Optimal: the residuals and the gap are within {tol:g}.{best.caveat}",
         Status.inaccurate: f"Stopped short of tol={tol:g} because {trouble}; {reached}, "
         "so use it if that is enough, or ask for a larger tol.",
         Status.numerical_error: f"Failed because {trouble}; {reached}, so look for extreme "

@@ -9,6 +9,7 @@ from numba.core import event
 
 from .._kernels.runtime.compiler import caches_machine_code
 from .._model.result import Iteration
+from .algorithm import Measures
 
 HEADER = (
     f"{'iter':>6} {'objective':>16} {'bound':>16} {'primal':>8} {'dual':>8} {'gap':>8} "
@@ -22,6 +23,8 @@ PHASES = {
     "elastic": "Looking for the least violation of the constraints.",
     "ray": "Looking for a direction in which the objective improves without end.",
 }
+# The phases that solve the user's own problem.
+SOLVING = ("main", "extended", "retry")
 # Rules that take thousands of steps are logged at intervals after this many.
 EVERY_STEP_UNTIL = 200
 INTERVAL = 1.0
@@ -29,6 +32,13 @@ INTERVAL = 1.0
 
 def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def shortfall(measures: Measures) -> str:
+    """A clause on the test that keeps a point from being optimal."""
+    if measures.error < measures.lenient_error:
+        return f"rounding alone could cause an error of {measures.lenient_error:.1e}"
+    return f"{measures.obstacle} is {measures.error:.1e}"
 
 
 class Log:

@@ -17,7 +17,7 @@ from .._model.point import Point, zero_point
 from .._model.problem import Problem
 from .._model.result import Iteration, Residuals, Status
 from .algorithm import Breakdown, Halt, Measures, NewtonStep, Path, algorithm_1
-from .log import Log
+from .log import SOLVING, Log, shortfall
 from .settings import Settings, Setup
 
 UNMEASURED = Measures(math.nan, math.nan, Residuals(*[math.inf] * 3), math.inf, math.inf, math.inf)
@@ -118,6 +118,7 @@ class Monitor:
     _inspect: Inspection
     _steps_left: float = 0
     _judged: Measures | None = None
+    _obstacle: str = ""
     path: Path | None = None
     best: Measures = UNMEASURED
     status: Status | None = None
@@ -176,4 +177,8 @@ class Monitor:
         if converged or measures.supersedes or measures.lenient_error <= self.best.lenient_error:
             self.best = measures
             path.keep()
+        is_held_back = not converged and max(vars(measures.residuals).values()) <= self._tol
+        if is_held_back and measures.obstacle != self._obstacle and self._phase in SOLVING:
+            self._obstacle = measures.obstacle
+            self._progress.log.line(f"Not yet optimal: {shortfall(measures)}.")
         return Status.optimal if converged else self._inspect(path, measures)

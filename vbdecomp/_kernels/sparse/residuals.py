@@ -5,13 +5,28 @@ A is stored by columns: column j has the entries start[j]:start[j+1], in the `ro
 
 from typing import Any, NamedTuple
 
-from ..runtime.lanes import Ints, Lanes, LanesOrReals, Reals, Totals, add_lanes_to, lane_max, splat
+from ..runtime.lanes import (
+    Ints,
+    Lanes,
+    LanesOrReals,
+    Reals,
+    Totals,
+    add_lanes_to,
+    all_above,
+    lane_max,
+    splat,
+    where_above,
+)
 from ..runtime.sweep import kernel
 
 # A residual up to this share of its terms may come from rounding the point or the data.
 ROUNDING_LEVEL = 2.0**-52
 # Terms count for that only up to this, in scaled units: any residual is rounding far along a ray.
 MOST_TERMS = 1e3
+# A cost is unbalanced if its column's residual is more than this share of the column's terms.
+UNBALANCED = 1e-3
+# This stands for the bound of a variable that has none.
+NO_BOUND = 1e100
 
 
 class Sums(NamedTuple):
@@ -30,6 +45,8 @@ class Sums(NamedTuple):
     dual_effect: float  # |d|'|x|
     all_terms: float  # (|A|'|z| + |c|)'|x|
     curvature: float  # x'Px
+    overlooked: float  # each unbalanced cost, times the way to the bound that it pulls towards
+    overlooked_open: float  # the unbalanced costs that pull towards no bound
 
 
 class Maxima(NamedTuple):
@@ -44,6 +61,7 @@ class Maxima(NamedTuple):
     dual_relative: float  # |d| beside its terms
     dual_terms: float  # |A|'|z| + |c|
     dual_unexplained: float  # |d| beyond rounding, in the user's units
+    cost: float  # |c|, in the user's units
 
 
 def positions(record: Any) -> Any:
@@ -167,6 +185,8 @@ def measure_columns(
     count: int,
     weight: Lanes,
     unit: Reals,
+    least: Reals,
+    most: Reals,
     cost: Lanes,
     x: Lanes,
     residual: Lanes,
@@ -176,8 +196,11 @@ def measure_columns(
 ) -> None:
     """Add the columns' part to `Sums` and `Maxima`. The vectors have `count` entries.
 
-    `size` is |A|'|z| + |c|, and `unit` turns a column's residual into the user's units.
+    `size` is |A|'|z| + |c|, and `unit` turns a column's residual into the user's units. No
+    scenario's bounds are wider than `least` and `most`.
     """
+    zero, dearest = splat(0.0), splat(maxima[MAX.cost])
+    overlooked = overlooked_open = zero
     objective = terms = violation = largest = image = effect = all_terms = splat(0.0)
     relative, widest = splat(maxima[MAX.dual_relative]), splat(maxima[MAX.dual_terms])
     unexplained = splat(maxima[MAX.dual_unexplained])
@@ -194,6 +217,16 @@ def measure_columns(
         unexplained = max((error - rounding) * unit[j], unexplained)
         largest = max(size[j] * unit[j], largest)
         image = max(abs(residual[j] + cost[j]), image)
+        dearest = max(abs(cost[j]) * unit[j], dearest)
+        if not all_above(UNBALANCED * size[j], error):
+            pull = where_above(zero, cost[j] * residual[j], min(abs(cost[j]), error), zero)
+            pull = where_above(error, UNBALANCED * size[j], pull, zero)
+            way = where_above(cost[j], zero, x[j] - least[j], most[j] - x[j])
+            overlooked += where_above(way, splat(NO_BOUND / 2), zero, pull * abs(way))
+            overlooked_open += where_above(way, splat(NO_BOUND / 2), pull, zero)
+    add_lanes_to(sums, SUM.overlooked, weight[0] * overlooked)
+    add_lanes_to(sums, SUM.overlooked_open, weight[0] * overlooked_open)
+    maxima[MAX.cost] = lane_max(dearest)
     add_lanes_to(sums, SUM.primal, weight[0] * objective)
     add_lanes_to(sums, SUM.primal_terms, weight[0] * terms)
     add_lanes_to(sums, SUM.dual_violation, weight[0] * violation)

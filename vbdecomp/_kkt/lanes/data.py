@@ -9,6 +9,7 @@ from ..._kernels.runtime import vectors
 from ..._kernels.runtime.sweep import Step
 from ..._kernels.runtime.tiles import Buffer, Tiling
 from ..._kernels.sparse import residuals
+from ..._kernels.sparse.residuals import NO_BOUND
 from .cost import cost_in_lanes
 
 MINUS_ONE = -np.ones(1)
@@ -27,6 +28,7 @@ class LaneData:
         self._sides = LaneEntries(form.rhs, tiling)
         self._rhs, self._load_rhs = self._sides.buffer, self._sides.steps
         self._row_units, self._column_units = np.zeros(form.height), np.zeros(form.width)
+        self._least, self._most = np.zeros(form.size), np.zeros(form.size)
         self.cost = cost_in_lanes(form, tiling)
         self.weight = tiling.stored(1)
         self.zeros = tiling.shared(np.zeros(form.width + form.height))
@@ -42,6 +44,8 @@ class LaneData:
         self.weight.array[:, 0, : self._width].flat[: form.scenarios] = form.weights
         self._row_units[:] = 1 / form.scales.rows
         self._column_units[:] = 1 / (form.scales.objective * form.scales.columns)
+        least, most = form.widest_bounds()
+        self._least[:], self._most[:] = np.clip([least, most], -NO_BOUND, NO_BOUND)
 
     def residuals(
         self, at: Variables, links: Buffer, primal: Buffer, dual: Buffer, *sizes: Buffer
@@ -93,6 +97,6 @@ class LaneData:
         self, at: Variables, residual: Buffer, size: Buffer, sums: Buffer, maxima: Buffer
     ) -> list[Step]:
         form, units = self._form, self._column_units
-        columns = units, self.cost.gradient, at.x, residual, size
+        columns = units, self._least, self._most, self.cost.gradient, at.x, residual, size
         step = residuals.measure_columns(form.size, self.weight, *columns, sums, maxima)
         return [*self.cost.measure(at.x, self.weight, size, sums), step]

@@ -11,16 +11,34 @@ from ..._form.problem import ConicProblem
 from ..._kernels.runtime.precision import DOUBLE
 from ..._kernels.sparse.residuals import Maxima, Sums
 from ..._model.result import Residuals, Status
-from ..._proofs.tolerances import CANCELLATION
+from ..._proofs.tolerances import CANCELLATION, LARGEST_DATA_SIZE
 from ..algorithm import Measures
+
+# In scaled terms, an objective below this counts as zero.
+SMALL_OBJECTIVE = 0.1
+# The scaled tests may miss by this factor once no further step helps, and the others always.
+LENIENCE = 30.0
+# Where rows or columns meet at a narrow angle, their relative residual must be this share of it.
+ANGLE_SHARE = 1e-4
+# A variable without a bound is taken to move this far, in scaled terms.
+FARTHEST_MOVE = 1e15
+# The residuals' effect on the objective is known only at this point, and may be larger at the
+# optimum. This factor on that effect, and its square on the residuals, cover every drawn model.
+SAFETY = 10.0
+# A point is suspect when its objective exceeds what the other side allows by this factor.
+SUSPICIOUS = 1e6
+CAVEAT = (
+    " A cost too small to resolve pulls a variable in a direction where it has no bound. If that "
+    "variable can move very far, the objective may be better; give it a bound to be sure."
+)
 
 
 class State(NamedTuple):
-    """In the solver's units: `gap` is s'z, and `drift` how far the residuals move the objectives.
+    """What the step rule needs to know of a point, in scaled terms.
 
-    `violations` are the primal and the dual residual, `noise` their parts of the `error`, and
-    `hidden` what nearly dependent rows and columns could make of them. The last are no part of
-    `error`, which steers the path, since they may be huge where only one more step is needed.
+    `gap` is s'z, and `drift` how far the residuals move the objectives. `violations` are the primal
+    and the dual residual, `noise` their parts of `error`, and `hidden` what cancellation could make
+    of them. That is no part of `error`, as it may be huge where only one more step is needed.
     """
 
     measures: Measures
@@ -32,13 +50,12 @@ class State(NamedTuple):
     noise: Array
     hidden: Array
 
-    @property
-    def is_far(self) -> bool:
-        return self.error > tuning.FAR_ERROR
-
 
 class Judge:
-    """Measures points. `rounding` is that of the kernels, and `margin` that of the reductions."""
+    """Tests points for `optimal`; docs/results.md explains each test.
+
+    `rounding` is that of the kernels, and `margin` that of the reductions.
+    """
 
     def __init__(self, conic: ConicProblem, tol: float, rounding: float, margin: float) -> None:
         self.conic, self.tol, self.rounding, self.margin = conic, tol, rounding, margin
@@ -53,60 +70,76 @@ class Judge:
         primal, dual = (_sum(total, -exact.curvature / 2) for total in (exact.primal, exact.dual))
         objective, bound = self._in_users_terms(primal), self._in_users_terms(dual)
         apart = (exact.primal - exact.dual).real + (exact.primal - exact.dual).imag
-        users_unit = self.scale * max(1.0, abs(objective))
-        cancelled = min(
-            CANCELLATION * (sums.primal_terms + sums.dual_terms), tuning.SMALL_OBJECTIVE
-        )
+        terms = min(CANCELLATION * (sums.primal_terms + sums.dual_terms), SMALL_OBJECTIVE)
+        users_size = self.scale * max(1.0, abs(objective))
+        size = min(users_size, max(SMALL_OBJECTIVE, abs(primal.real)))
         residuals = Residuals(
             self.margin * maxima.violation / max(1.0, maxima.size),
             self.margin * sums.dual_violation / max(1.0, sums.dual_size),
-            abs(apart) / max(users_unit, cancelled),
+            abs(apart) / max(users_size, terms),
         )
-        given = max(residuals.primal, residuals.dual, residuals.gap)
-
-        unit = min(users_unit, max(tuning.SMALL_OBJECTIVE, abs(primal.real)))
-        drifts = np.abs([sums.primal_drift, apart - sums.gap - sums.primal_drift])
+        relative = maxima.primal_relative, maxima.dual_relative
         # The two objectives can agree by chance while the residuals still move them.
-        noise = np.maximum([maxima.primal_relative, maxima.dual_relative], drifts / unit)
-        unit_free = max(float(noise.max()), abs(apart) / unit, sums.gap / unit)
+        drifts = abs(sums.primal_drift), abs(apart - sums.gap - sums.primal_drift)
+        beside_data, beside_angles = self._beside_data(maxima), self._beside_angles(maxima)
+        hidden = np.maximum(beside_data / LENIENCE, beside_angles * (self.tol / ANGLE_SHARE))
 
-        beside_data = (
-            np.array([maxima.primal_unexplained, maxima.dual_unexplained]) / self.conic.data
-        )
-        relative = np.array([maxima.primal_relative, maxima.dual_relative])
-        priced = self.conic.priced_angle / (1 + maxima.dual_terms)
-        angles = np.maximum(self.conic.angles, [0.0, priced])
-        beside_angles = np.maximum(relative, self.rounding) / angles
-        beside_angles *= angles < tuning.NARROW_ANGLE
-        hidden = np.maximum(
-            beside_data / tuning.DATA_SLACK, beside_angles * (self.tol / tuning.ANGLE_SHARE)
-        )
-        firm = max(given, float(hidden.max()))
+        given = {
+            "the primal residual": residuals.primal,
+            "the dual residual": residuals.dual,
+            "the gap": residuals.gap,
+        }
+        scaled = {
+            "a row's residual beside its own terms": relative[0],
+            "a column's residual beside its own terms": relative[1],
+            "the errors' effect on the objective": max(*drifts, abs(apart), sums.gap) / size,
+        }
+        cancelling = {
+            "the primal residual among terms that cancel": hidden[0],
+            "the dual residual among terms that cancel": hidden[1],
+        }
+        overlooked, far = sums.overlooked / size, sums.overlooked_open * FARTHEST_MOVE / size
+        tests = given | scaled | cancelling | {"the effect of a small cost": overlooked + far}
+        obstacle = max(tests, key=tests.__getitem__)
         # No step mends these two: the rounding in the kernels, and that of the point to doubles.
-        blur = sums.all_terms * max(
-            self.rounding / unit / tuning.LENIENCE,
-            DOUBLE.rounding / 2 / max(users_unit, cancelled) / tuning.ROUNDING_SLACK,
+        rounding = sums.all_terms * max(
+            self.rounding / size, DOUBLE.rounding / 2 / max(users_size, terms) / LENIENCE
         )
-        effect = abs(apart) + sums.primal_effect + sums.dual_effect
+        excusable = max(*scaled.values(), overlooked, rounding) / LENIENCE
+        lenient = max(*given.values(), *cancelling.values(), excusable)
+        effect = abs(apart) + sums.primal_effect + sums.dual_effect + sums.overlooked
         worst = max(residuals.primal, residuals.dual, *relative, *beside_angles, *beside_data)
         uncertainty = max(
-            (tuning.EFFECT_SAFETY * effect + DOUBLE.rounding * sums.all_terms) / unit,
-            tuning.RESIDUAL_SAFETY * float(worst),
+            (SAFETY * effect + DOUBLE.rounding * sums.all_terms) / size, SAFETY**2 * float(worst)
         )
-        errors = max(firm, unit_free), max(firm, unit_free / tuning.LENIENCE, blur), uncertainty
+        errors = float(tests[obstacle]), float(lenient), uncertainty
+        error = max(*given.values(), *scaled.values())
         if not np.isfinite(exact).all():
-            unit_free, errors = math.inf, (math.inf,) * 3
-        angle = float(self.conic.angles.min())
+            error, errors = math.inf, (math.inf,) * 3
+        measures = Measures(objective, bound, residuals, *errors, _suspicion(sums, maxima))
+        angle, caveat = float(self.conic.angles.min()), CAVEAT * (far > self.tol)
         return State(
-            Measures(objective, bound, residuals, *errors, _suspicion(sums, maxima), angle=angle),
-            max(unit_free, given),
+            measures._replace(angle=angle, obstacle=obstacle, caveat=caveat),
+            error,
             sums.gap,
-            sums.gap / unit,
-            float(drifts.max()),
+            sums.gap / size,
+            max(drifts),
             np.array([maxima.absolute, sums.dual_violation]),
-            np.maximum(noise, [residuals.primal, residuals.dual]),
+            np.maximum(np.maximum(relative, np.divide(drifts, size)), [*given.values()][:2]),
             hidden,
         )
+
+    def _beside_data(self, maxima: Maxima) -> Array:
+        """The residuals that are more than rounding, beside a right-hand side and a cost."""
+        sizes = LARGEST_DATA_SIZE, maxima.cost or math.inf
+        return np.divide((maxima.primal_unexplained, maxima.dual_unexplained), sizes)
+
+    def _beside_angles(self, maxima: Maxima) -> Array:
+        """The relative residuals over the least angle of rows and of columns, if it is narrow."""
+        priced = self.conic.priced_angle / (1 + maxima.dual_terms)
+        angles = np.maximum(self.conic.angles, [0.0, priced])
+        relative = np.maximum((maxima.primal_relative, maxima.dual_relative), self.rounding)
+        return relative / angles * (angles < tuning.NARROW_ANGLE)
 
 
 def _sum(a: complex, b: complex) -> complex:
@@ -119,8 +152,8 @@ def _sum(a: complex, b: complex) -> complex:
 def _suspicion(sums: Sums, maxima: Maxima) -> Status | None:
     if not math.isfinite(sum(sums)):
         return None
-    if sums.dual > tuning.SUSPICIOUS * max(sums.dual_image, 1e-6):
+    if sums.dual > SUSPICIOUS * max(sums.dual_image, 1e-6):
         return Status.infeasible
-    if -sums.primal > tuning.SUSPICIOUS * max(maxima.primal_image, sums.curvature, 1e-6):
+    if -sums.primal > SUSPICIOUS * max(maxima.primal_image, sums.curvature, 1e-6):
         return Status.unbounded
     return None

@@ -60,7 +60,7 @@ class AdaptivePath:
         has_curvature = any(len(form.quadratic.rows) for form in conic.forms)
         self._is_quadratic = bool(seam.max(np.array([float(has_curvature)]))[0])
         self._safeguards = Safeguards(settings.tol)
-        system.scale_row_regularisation(self._safeguards.regularisation_share)
+        system.scale_regularisation(self._safeguards.regularisation)
         self._spare_is_dear = _spare_saved(system, seam)[0]
         factor, solve = system.costs
         # Below this length, what a corrector may add to a step is worth more than its solve.
@@ -140,7 +140,7 @@ class AdaptivePath:
 
     def _advance(self, direction: Direction | None, move: Move) -> None:
         self._system.advance(direction, move)
-        self._system.scale_row_regularisation(self._safeguards.regularisation_share)
+        self._system.scale_regularisation(self._safeguards.regularisation)
         self._direction, self._is_best = None, False
         self._state = self._judge.state(*self._system.linearise())
 
@@ -162,7 +162,7 @@ class AdaptivePath:
         state, lengths = self._state, np.minimum(predictor.longest, 1)
         gap_left = max(self._gap_left(predictor, lengths), tuning.LEAST_GAP_LEFT)
         fall = gap_left**self._parameters.centring_power
-        if state.is_far and state.drift > state.gap:
+        if state.error > tuning.FAR_ERROR and state.drift > state.gap:
             # While the residuals outweigh the gap, closing the gap would only trap the iterate.
             fall = max(fall, state.drift / state.gap * (1 - lengths.min()))
         elif state.relative_gap > 0:

@@ -9,6 +9,8 @@ from ..._base.arrays import Array
 from ..algorithm import Breakdown
 from .measures import State
 
+AFTER, FALL, LEAST, SETBACK = 1, 1e-4, 1e-4, 10
+
 
 class Safeguards:
     """Watches the steps for signs of trouble.
@@ -18,7 +20,7 @@ class Safeguards:
 
     def __init__(self, tol: float) -> None:
         self._tol = tol
-        self.refinements, self.regularisation_share = 0, 1.0
+        self.refinements, self.regularisation = 0, np.ones(2)
         self._best_error, self._since_best = math.inf, 0
         self._best_whole_error = math.inf
         self._clipping_ended = False
@@ -30,14 +32,17 @@ class Safeguards:
         matters = after.noise > tuning.NOTABLE_RESIDUAL * max(after.relative_gap, self._tol)
         matters |= (after.hidden > self._tol) & (after.error < tuning.NEARLY)
         if np.any(spoilt & matters) and not clipped:
-            if self.refinements and (spoilt & matters)[0]:
-                self.regularisation_share = tuning.LOW_REGULARISATION
+            if self.refinements >= AFTER:
+                lower = np.where(spoilt & matters, FALL, 1.0)
+                self.regularisation = np.maximum(self.regularisation * lower, LEAST)
             self.refinements = min(self.refinements + 1, tuning.MOST_REFINEMENTS)
-        cramped = after.is_far and lengths.min() < tuning.CRAMPED_STEP
+        cramped = after.error > tuning.FAR_ERROR and lengths.min() < tuning.CRAMPED_STEP
         cramped &= after.drift > after.gap and after.drift * before.gap > before.drift * after.gap
         self._cramped = self._cramped + 1 if cramped else 0
         # Such iterates may grow into a certificate, which clipping would spoil.
-        self._clipping_ended |= bool(cramped)
+        self._clipping_ended |= bool(cramped) or (
+            clipped and after.error > SETBACK * self._best_error
+        )
         self._vanishing = self._vanishing + 1 if lengths.max() < tuning.VANISHING_STEP else 0
         self._since_best += 1
 

@@ -13,12 +13,13 @@ from ..._base import tuning
 from ..._base.arrays import Array
 from ..._kkt.system import Direction
 from ..._model.point import Point
-from ..algorithm import Halt
+from ..algorithm import Breakdown
+from .measures import SMALL_OBJECTIVE
 from .path import AdaptivePath
 
 
 class WarmPath(AdaptivePath):
-    """The default rule from an earlier point. It raises `Halt` once a cold start looks better."""
+    """The default rule from an earlier point. It raises `Breakdown` once a cold start looks better."""
 
     earlier: Point
     _steps, _left = 0, 1.0
@@ -33,11 +34,11 @@ class WarmPath(AdaptivePath):
         opened += float((outside - tuning.LEAST_OUTSIDE) @ np.abs([traces.duals, traces.slacks]))
         # A row that was idle, or a variable that was zero, shows in no term of the gap.
         unseen = max(maxima.primal_relative, maxima.dual_relative) ** 2
-        least = tuning.LEAST_WARM_GAP * max(abs(sums.primal), tuning.SMALL_OBJECTIVE)
+        least = tuning.LEAST_WARM_GAP * max(abs(sums.primal), SMALL_OBJECTIVE)
         gap = max(tuning.WARM_GAP * opened, least)
         mu = max(gap / (traces.weights or math.inf), tuning.WARM_UNSEEN * unseen)
         if not (traces.weights and math.isfinite(opened + mu)):
-            raise Halt("the earlier point is of no use")
+            raise Breakdown("the earlier point is of no use")
         system.centre(shifts, mu)
         self._state = self._judge.state(*system.linearise())
         return self._mu
@@ -45,7 +46,7 @@ class WarmPath(AdaptivePath):
     def review(self) -> None:
         is_slow = self._steps == tuning.WARM_TRIAL and self._left > tuning.WARM_LEFT
         if is_slow or self._state.measures.suspicion:
-            raise Halt("the first steps made too little progress")
+            raise Breakdown("the first steps made too little progress")
         super().review()
 
     def _step_lengths(self, direction: Direction) -> tuple[Array, bool]:
@@ -55,4 +56,4 @@ class WarmPath(AdaptivePath):
 
     def _inflate_if_cramped(self) -> None:
         if self._safeguards.wants_room():
-            raise Halt("the point lay too near the boundary")
+            raise Breakdown("the point lay too near the boundary")
