@@ -52,6 +52,8 @@ CONVEX = {
     "single precision": in_single_precision(),
     "six digits": np.vectorize(lambda x: float(f"{x:.6g}"))(covariance()),
     "a constant asset": with_constant_asset(),
+    "a variance of rounding size": np.diag([-1e-19, 1.0]),
+    "two constant assets": sp.block_diag([1e-19 * np.array(SADDLE), covariance(3)]),
     "dominant": differences(100, 1),
     "sparse": in_units(differences(100)),
     "sparse and rounded": (differences(100) / 3).astype(np.float32),
@@ -62,6 +64,7 @@ CONVEX = {
 }
 NOT_CONVEX = {
     "diagonal": np.diag([1e12, -1e-6]),
+    "all of rounding size": np.diag([-1e-19, 1e-19]),
     "no diagonal": np.array([[0, 1e-3], [1e-3, 1]]),
     "barely": np.array([[1, 1.0001], [1.0001, 1]]),
     "only all three": in_units(1.6 * np.eye(3) - 0.6),

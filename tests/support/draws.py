@@ -75,11 +75,12 @@ def _unit(rng, digits):
     return 4 ** np.round(digits / np.log10(4)) if rng.exact else 10**digits
 
 
-def _stage(rng, part, cost, factor, link_units, spread, pick):
+def _stage(rng, part, cost, factor, link_units, spread, pick, own_rng=None):
     """In new units and a new order, at `factor` times the cost. `pick` selects scenarios."""
 
     def units(count):
-        return _unit(rng, spread * rng.uniform(-5, 6, count))
+        more = 0 if own_rng is None else own_rng.uniform(-4, 4, count)
+        return _unit(rng, spread * rng.uniform(-5, 6, count) + more)
 
     def picked(array):
         return array[0] if len(array) == 1 else pick(array)
@@ -120,8 +121,11 @@ def _stage(rng, part, cost, factor, link_units, spread, pick):
     return vb.Stage(picked(factor * cost * own), constraints, **rest), own
 
 
-def draw(seed, twist=None):
-    """The seed's remainder by 8 fixes the family and the status. `twist` is one of `TWISTS`."""
+def draw(seed, twist=None, own_units=False):
+    """The seed's remainder by 8 fixes the family and the status. `twist` is one of `TWISTS`.
+
+    With `own_units`, each scenario's rows and variables have units of their own.
+    """
     rng = Dice(seed, exact=twist is not None)
     status, semidefinite = STATUSES[seed % 4], seed % 8 >= 4
     features = FEATURES[(seed - CURVED) // 40 % 3] if seed >= CURVED else set()
@@ -164,18 +168,19 @@ def draw(seed, twist=None):
     spread *= twist != "parallel_rows"
     unit = _unit(rng, spread * rng.uniform(-8, 8))
     stage, link_units = _stage(rng, first, first_cost, sign * unit, [], spread, None)
-    second = []
+    second, is_listed = [], len(parts) > 1 or own_units
     for part, cost in zip(parts, costs, strict=True):
         given, state = (part, cost, sign * unit, link_units, spread), rng.integers(2**32)
-        for k in range(len(cost)) if len(parts) > 1 else [slice(None)]:
-            second.append(_stage(Dice(state, rng.exact), *given, lambda a, k=k: a[k])[0])
+        for k in range(len(cost)) if is_listed else [slice(None)]:
+            own = np.random.default_rng([seed, len(second)]) if own_units else None
+            second.append(_stage(Dice(state, rng.exact), *given, lambda a, k=k: a[k], own)[0])
     order = rng.permutation(len(second))
-    if len(parts) > 1:
+    if is_listed:
         second, probabilities = [second[k] for k in order], probabilities[order]
     offset = rng.choice([0, rng.normals(None)])
     problem = vb.Problem(
         stage,
-        second if len(parts) > 1 else second[0],
+        second if is_listed else second[0],
         probabilities,
         sense="min" if sign > 0 else "max",
         offset=sign * unit * (offset + moved),

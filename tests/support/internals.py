@@ -21,7 +21,7 @@ class ExtendedStep(AdaptiveStep):
 
 def lifted(problem):
     """With its activities."""
-    reduce(chain := Chain(problem), Request(Seam(), 1e-8, 1, lifts=True))
+    reduce(chain := Chain(problem), Request(Seam(), 1e-8, 1, is_adaptive=True))
     return chain.problem
 
 

@@ -24,18 +24,11 @@ FIRST_STAGE_POWER = 0.5
 
 # The weights in the fit, beside 1 for a coefficient. A side that holds at the origin may be a
 # stand-in for infinity, so it counts for less, and the more so if it is a bound.
-COST_WEIGHT, SIDE_WEIGHT, LOOSE_ROW_SHARE, LOOSE_BOUND_SHARE = 0.1, 0.1, 0.5, 0.25
+LOOSE_ROW_SHARE, LOOSE_BOUND_SHARE = 0.5, 0.25
 # Sides that stand in for infinity set the units only if no other side does.
 STAND_IN_SHARE = 1e-3
-# Misfits beyond this many powers of two are discounted, in so many further fits.
-OUTLIER, REFITS = 3.0, 3
 # A loose side that is still further away than this is scaled down, lest it drag the start along.
 FARTHEST_SIDE = 64.0
-# The norm of what a fit may leave of its normal equations, for each unknown. A large fit has many
-# numbers to settle each slow mode, and scales are rounded to powers of two.
-FIT_TOLERANCE = 1e-5
-# This settles the scales that no number speaks for.
-FIT_RIDGE = 1e-9
 # The next problem keeps the units while no number has grown or shrunk by more than this factor.
 UNITS_DRIFT = 4.0
 
@@ -88,9 +81,6 @@ LEAST_LARGE_COST = 2.5e6
 FEW_SCENARIOS = 8
 # With more multiplications than this for each entry of the factor, BLAS beats the lanes.
 DENSE_FACTOR = 150.0
-# The rows' regularisation falls to this share once refinement fails to mend the primal residual.
-# From the start, that would let the duals of dependent equations drift.
-LOW_REGULARISATION = 1e-3
 # A multiplication in BLAS, and moving an entry to it.
 BLAS_COST, BLAS_ENTRY_COST = 0.12, 30.0
 # LMIs go to LAPACK from this order where scenarios are few, and from the second in any case.
@@ -172,6 +162,7 @@ CLIPPING_ERROR, CLIPPING_PATIENCE = 1e-3, 20
 
 # --- Judging a point
 
+# Rows or columns that meet at a smaller angle than this let errors cancel.
 NARROW_ANGLE = 1e-3
 
 # --- Giving up

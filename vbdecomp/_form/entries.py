@@ -12,8 +12,11 @@ from .._base.arrays import Array, Indices
 from .._base.deadline import checkpoint
 from .._kernels.runtime import vectors
 from .._kernels.runtime.sweep import Step
-from .._kernels.runtime.tiles import Buffer, Tiling, column_summary, write_tiles
+from .._kernels.runtime.tiles import Buffer, Tiling, column_summary, median_magnitudes, write_tiles
 from .._model.matrix import ScenarioMatrix
+
+# A mean that is this many times the median comes from a few scenarios, as with a big M.
+SKEWED = 1e3
 
 
 class Table:
@@ -25,6 +28,12 @@ class Table:
     @cached_property
     def summary(self) -> Array:
         return column_summary(self.draws)
+
+    @cached_property
+    def usual_sizes(self) -> Array:
+        """Each column's mean magnitude, or its median where a few scenarios make that far less."""
+        means, medians = self.summary[2], median_magnitudes(self.draws)
+        return np.where((medians > 0) & (medians * SKEWED < means), medians, means)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +126,13 @@ class Entries:
             rows[:, index] = table.summary[:, columns]
         rows *= self.factor
         return rows[:2].min(axis=0), rows[:2].max(axis=0), np.abs(rows[2])
+
+    def usual_sizes(self) -> Array:
+        """The magnitude of each entry in a typical scenario."""
+        sizes = np.ones(len(self))
+        for table, index, columns in self._by_table():
+            sizes[index] = table.usual_sizes[columns]
+        return sizes * np.abs(self.factor)
 
     def dense(self, scenarios: int) -> Array:
         return self.in_scenarios(np.arange(scenarios))

@@ -14,7 +14,7 @@ from .._base import tuning
 from .._base.arrays import Array, Indices, Mask
 from .._base.deadline import checkpoint
 from .._base.seam import Seam
-from .._kernels.sparse.least_squares import improve_fit
+from .._kernels.sparse.least_squares import DATA_WEIGHT, robust_fit
 from .conic import ConicForm, Scales
 
 
@@ -37,13 +37,13 @@ def choose_scales(forms: Sequence[ConicForm], seam: Seam, discounts: bool = True
     parts = [_terms(form, place, discounts) for form, place in zip(forms, places, strict=True)]
     unknowns, sizes, weights, is_coefficient = map(np.concatenate, zip(*parts, strict=True))
     rows, logs = np.where(is_coefficient[:, None], unknowns[:, :2], 0), np.zeros(places[-1].end)
-    fit = unknowns, -sizes, weights, rows, tuning.REFITS * discounts
-    _robust_fit(logs, 1, *fit)
+    fit = unknowns, -sizes, weights, rows, discounts
+    robust_fit(logs, 1, *fit)
     if seam.size > 1:
         common, vote = places[0].end, 1.0 if len(forms) > 1 else 1e-9
         votes = seam.sum(vote * np.r_[logs[:common], 1.0])
         logs[:common] = votes[:-1] / votes[-1]
-        _robust_fit(logs, common, *fit)
+        robust_fit(logs, common, *fit)
     scales = [_rounded(form, place, logs) for form, place in zip(forms, places, strict=True)]
     # Rounding may have moved a coupling row's scale away from its unknown.
     by_node = np.concatenate([scales[0].columns, scales[0].rows])
@@ -85,9 +85,9 @@ def _terms(
     parts = of_matrix, of_terms, of_sides, of_costs, (squared, np.ones_like(squared), squared)
     unknowns = np.vstack([np.column_stack(part) for part in parts])
     numbers = form.coefficients, form.rhs, form.cost, form.quadratic.values[diagonal]
-    sizes = [entries.summary()[2] for entries in numbers]
+    sizes = [entries.usual_sizes() for entries in numbers]
     loose, is_bound = _is_loose(form), np.arange(form.height) >= form.first_bound
-    side_weights = np.full(form.height, tuning.SIDE_WEIGHT)
+    side_weights = np.full(form.height, DATA_WEIGHT)
     firm = int(np.count_nonzero(sizes[1][~loose]))
     for kind, share in ((~is_bound, tuning.LOOSE_ROW_SHARE), (is_bound, tuning.LOOSE_BOUND_SHARE)):
         # However many they are, loose sides do not outvote the firmer ones.
@@ -95,39 +95,12 @@ def _terms(
         side_weights[loose & kind] *= share * min(1.0, max(firm, 1) / max(count, 1))
     if discounts:
         side_weights[loose & (sizes[1] >= tuning.STAND_IN)] *= tuning.STAND_IN_SHARE
-    cost_weights = np.full(form.size + len(diagonal), tuning.COST_WEIGHT)
+    cost_weights = np.full(form.size + len(diagonal), DATA_WEIGHT)
     weights = np.r_[np.ones(len(sizes[0])), side_weights, cost_weights]
     magnitudes = np.concatenate(sizes)
     used = (magnitudes > 0) & np.isfinite(magnitudes)
     in_matrix = np.arange(len(used)) < len(sizes[0])
     return unknowns[used], np.log2(magnitudes[used]), weights[used], in_matrix[used]
-
-
-def _robust_fit(
-    logs: Array,
-    fixed: int,
-    unknowns: Indices,
-    wanted: Array,
-    weights: Array,
-    rows: Indices,
-    refits: int,
-) -> None:
-    """Fit logs[fixed:]. `rows` has the two unknowns of each coefficient's row, and else zeros."""
-    high, low = rows[:, 0], np.where(rows[:, 1] > 0, rows[:, 1], rows[:, 0])
-    trust, enough = weights, tuning.FIT_TOLERANCE * len(logs)
-    for _ in range(1 + refits):
-        checkpoint()
-        improve_fit(unknowns, trust, wanted, logs, fixed, tuning.FIT_RIDGE, enough)
-        scaled = sum(logs[column] for column in unknowns.T) - wanted
-        # Coefficients are judged by the largest of their row: rounding noise may outnumber them.
-        largest = np.full(high.max(initial=0) + 1, -np.inf)
-        np.maximum.at(largest, high, scaled)
-        np.maximum.at(largest, low, scaled)
-        largest[0] = 0
-        misfit = np.abs(scaled - (largest[high] + largest[low]) / 2) / tuning.OUTLIER
-        if misfit.max(initial=0) <= 1:
-            break
-        trust = weights / np.maximum(1, misfit) ** 2
 
 
 def _rounded(form: ConicForm, place: _Unknowns, logs: Array) -> Scales:

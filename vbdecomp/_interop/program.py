@@ -19,6 +19,7 @@ from .._model.convexity import nonconvex_scenario
 from .._model.matrix import checked_matrix
 from .._model.problem import Problem
 from .._model.result import Result, Status
+from .._model.quadratic import without_specks
 from .._model.stage import Stage
 from .._solver.solve import solve
 from .memory import solve_again
@@ -121,11 +122,13 @@ def _require_convex(program: Program) -> None:
     if quadratic is None:
         return
 
+    whole = without_specks(checked_matrix(quadratic, program.objective_name))
+
     def is_convex(columns: Indices) -> bool:
-        part = checked_matrix(quadratic[columns][:, columns], program.objective_name)
+        part = whole.with_entries(np.isin(whole.rows, columns))
         return nonconvex_scenario(part, sign) is None
 
-    columns = np.flatnonzero(np.diff(quadratic.indptr))
+    columns = np.unique(whole.rows)
     if not len(columns) or is_convex(columns):
         return
     blocks = connected_components(quadratic, directed=False)[1]

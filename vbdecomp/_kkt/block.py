@@ -85,14 +85,17 @@ class Solve(NamedTuple):
 
 
 class Move(NamedTuple):
-    """The primal and dual `lengths`. With `saves`, the point is first copied, for `point`.
+    """A step of these primal and dual `lengths`. With `saves`, the point is first copied.
 
-    No entry of a cone that is clipped falls below `kept_share` of its value.
+    No entry of a cone that is clipped falls below `kept_share` of its value. The next directions
+    are those for a cost of `damping` on every slack, in groups that have very unlikely scenarios.
+    Their own costs are too small to keep their variables from drifting off.
     """
 
     lengths: Array
     saves: bool
     kept_share: float = 0.0
+    damping: float = 0.0
 
 
 class Arithmetic(NamedTuple):

@@ -12,6 +12,8 @@ from .matrix import ScenarioMatrix, checked_matrix
 ROUNDING = 1e-5
 # Beside a large diagonal entry, this share of it is what cancellation leaves of a zero.
 RESIDUE = 1e-13
+# Variables may differ in units, so a row is dropped as rounding only if it is also this small.
+LARGEST_SPECK = 1e-10
 
 
 class Fault(NamedTuple):
@@ -36,6 +38,8 @@ def checked_quadratic(value: Any, size: int) -> tuple[ScenarioMatrix | None, Fau
         )
     if matrix is not value and (matrix.rows != matrix.columns).any():
         matrix, fault = _symmetric_part(matrix)
+    if not (matrix is value and matrix.scenarios):
+        matrix = without_specks(matrix)
     return (matrix if len(matrix.rows) or matrix.scenarios else None), fault
 
 
@@ -64,6 +68,27 @@ def _symmetric_part(matrix: ScenarioMatrix) -> tuple[ScenarioMatrix, Fault | Non
     mean = given / 2 + transposed / 2
     values = mean if matrix.scenarios else mean[0]
     return ScenarioMatrix.from_values(matrix.shape, rows, columns, values), fault
+
+
+def without_specks(matrix: ScenarioMatrix) -> ScenarioMatrix:
+    """Drop each row and column of rounding size that no semidefinite matrix could have."""
+    if not len(matrix.rows):
+        return matrix
+    own = np.atleast_2d(diagonal(matrix))
+    largest = np.take_along_axis(own, np.abs(own).argmax(axis=1)[:, None], axis=1)
+    own, speck = own * np.sign(largest), np.minimum(RESIDUE * np.abs(largest), LARGEST_SPECK)
+    entries = np.flatnonzero((np.abs(own) <= speck).any(axis=0)[matrix.rows])
+    rows, columns, sizes = matrix.rows[entries], matrix.columns[entries], abs(matrix.table(entries))
+    roots = np.sqrt(np.maximum(own, 0))
+    allowed = (1 + ROUNDING) * roots[:, rows] * roots[:, columns]
+    is_faulty, is_large = np.zeros(own.shape, bool), np.zeros(own.shape, bool)
+    np.logical_or.at(is_faulty.T, rows, (sizes > allowed).T)
+    np.logical_or.at(is_large.T, rows, (sizes > speck).T)
+    if (is_kept := is_large | ~is_faulty).all():
+        return matrix
+    table = matrix.table() * is_kept[:, matrix.rows] * is_kept[:, matrix.columns]
+    values = table if matrix.scenarios else table[0]
+    return ScenarioMatrix.from_values(matrix.shape, matrix.rows, matrix.columns, values)
 
 
 def _is_mirrored(matrix: ScenarioMatrix, mirror: Indices) -> bool:

@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, Mask
+from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._model.checks import real_array
 from .._model.problem import Problem
-from .._model.quadratic import diagonal
 from .._model.result import Certificate, Duals, Residuals, Result, Status
-from .._model.shapes import ratio
 from .constraint_map import ConstraintMap, Part
 from .evidence import (
     Evidence,
@@ -21,16 +19,12 @@ from .evidence import (
     ray_evidence,
     row_terms,
     side_terms,
-    with_valid_row_signs,
-    with_valid_signs,
 )
 from .residue import without_residue
-from .tolerances import CANCELLATION, typical_size
+from .stationarity import Stationarity
+from .tolerances import CANCELLATION
 from .units import natural_units
-from .violations import DATA_SLACK, LARGEST_TERMS, UNIT_SLACK, rounding_level, violations
-
-# Nothing cancels in a column whose bound takes more than this share of its terms.
-BOUND_SHARE = 1e-3
+from .violations import DATA_SLACK, UNIT_SLACK, violations
 
 
 @dataclass(frozen=True)
@@ -73,7 +67,8 @@ def _check_certificate(system: ConstraintMap, result: Result, tol: float) -> Che
         return _verdict(farkas_evidence(system, *_duals(system, proof)), "infeasibility")
     if result.status == Status.unbounded and proof and proof.first_stage is not None:
         ray = _variables(system, proof.first_stage, proof.second_stage)
-        error = max(violations(system, _variables(system, *_stages(result)), tol))
+        start = _variables(system, *_stages(result))
+        error = max(violations(system, start, tol, natural_units(system)))
         if not error <= tol:
             return Check(False, f"The ray starts at a point that is infeasible by {error:.1e}.")
         return _verdict(ray_evidence(system, ray), "unboundedness")
@@ -90,57 +85,23 @@ def _verdict(evidence: Evidence, claim: str) -> Check:
     return Check(evidence.proves, f"The certificate {verb} {claim}: {figures}.")
 
 
-def _typical_cost(system: ConstraintMap) -> float:
-    """Where all costs are quadratic, their slopes one natural unit from the origin stand in."""
-    costs = [part.stage.cost for part in system.parts]
-    if not any(cost.any() for cost in costs):
-        units = natural_units(system).columns
-        costs = [
-            diagonal(part.stage.quadratic) * part.of_columns(units)[0]
-            for part in system.parts
-            if part.stage.quadratic
-        ]
-    return typical_size((np.atleast_2d(np.abs(cost)).mean(axis=0) for cost in costs), system.seam)
-
-
-def _beside_costs(system: ConstraintMap, residual: Array, terms: Array, excusable: Mask) -> float:
-    """The worst dual residual, less what rounding excuses, over the typical cost and its slack."""
-    excess = residual - excusable * rounding_level(system.height) * terms
-    # A scenario's residual includes its probability, so those of all scenarios add up.
-    worst = sum(part.of_columns(excess).max(axis=1, initial=0).sum() for part in system.parts)
-    return float(worst / _typical_cost(system) / DATA_SLACK)
-
-
 def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
     x = _variables(system, *_stages(result))
-    rows, bounds = (system.sign * y for y in _duals(system, result))
+    rows, bounds = _duals(system, result)
     if system.largest(np.abs(x), np.abs(rows), np.abs(bounds)) == np.inf:
         return Check(False, "The point has entries that are not finite.", Residuals(*[np.inf] * 3))
-    rows = _in_dual_cones(system, rows)
-    bounds = with_valid_signs(bounds, system.least, system.most)
-    bend, bend_terms = system.curvature(x), system.curvature(x, absolute=True)
-    left = np.abs(system.transposed_times(rows) + bounds - system.cost - bend)
-    sizes = system.transposed_times(rows, absolute=True) + np.abs(bounds) + np.abs(system.cost)
-    sizes += bend_terms
-    dual_error, dual_size = (
-        sum(part.of_columns(vector).max(axis=1, initial=0).sum() for part in system.parts)
-        for vector in (left, sizes)
-    )
-    costs = np.r_[system.cost * x, bend * x / 2]
+    duals, squares = Stationarity.at(system, x, rows, bounds), system.curvature(x) * x / 2
+    costs = np.r_[system.cost * x, squares]
     sides = np.r_[
-        row_terms(system, rows), side_terms(bounds, system.least, system.most), -bend * x / 2
+        row_terms(system, duals.rows), side_terms(duals.bounds, system.least, system.most), -squares
     ]
     objective, bound = (system.sign * v.sum() + system.problem.offset for v in (costs, sides))
     scale = max(1.0, abs(objective), CANCELLATION * (np.abs(costs).sum() + np.abs(sides).sum()))
-    primal, natural, beside_sides = violations(system, x, tol)
-    # Where rows cancel in a column so far that rounding rivals the costs, it could hide anything.
-    is_legible = sizes <= LARGEST_TERMS * max(scale, system.largest(np.abs(system.cost)))
-    beside_costs = _beside_costs(
-        system, left, sizes, is_legible | (np.abs(bounds) > sizes * BOUND_SHARE)
-    )
-    residuals = Residuals(
-        primal, float(dual_error / max(1.0, dual_size)), float(abs(objective - bound) / scale)
-    )
+    units = natural_units(system)
+    primal, natural, beside_sides = violations(system, x, tol, units)
+    beside_costs = duals.beside_costs(scale) / DATA_SLACK
+    overlooked = duals.overlooked(units.columns) / scale / UNIT_SLACK
+    residuals = Residuals(primal, duals.relative(), float(abs(objective - bound) / scale))
 
     def lenient(error: float, slack: float) -> float:
         return error * slack * (error > tol)
@@ -151,6 +112,7 @@ def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
         "the violation of a constraint, beside the sides,": lenient(beside_sides, DATA_SLACK),
         "the dual residual": residuals.dual,
         "the dual residual, beside the costs,": lenient(beside_costs, DATA_SLACK),
+        "the effect of a cost that is not balanced": lenient(overlooked, UNIT_SLACK),
         "the gap": residuals.gap,
         "the error of the reported objective": abs(result.objective - objective) / scale,
         "the error of the reported bound": abs(result.bound - bound) / scale,
@@ -159,15 +121,6 @@ def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
     if faults:
         return Check(False, f"Not optimal to {tol:g}: {'; '.join(faults)}.", residuals)
     return Check(True, f"Optimal: the residuals and the gap are within {tol:g}.", residuals)
-
-
-def _in_dual_cones(system: ConstraintMap, rows: Array) -> Array:
-    """Drop what has the wrong sign, so that it shows in the dual residual and proves no bound."""
-    rows = with_valid_row_signs(system, rows)
-    for shape, (dual,) in system.curved(rows):
-        scale = shape.scale(dual)
-        dual[:] = shape.projection(ratio(dual, scale)) * scale
-    return rows
 
 
 def _fill(target: Array, value: Any, name: str) -> None:

@@ -45,6 +45,14 @@ def natural_units(system: ConstraintMap) -> Units:
     return Units(columns, np.where(rows > 0, rows, 1.0))
 
 
+def own_row_units(system: ConstraintMap, units: Units) -> Array:
+    """As `units.rows`, but smaller where a scenario's own coefficients are."""
+    own = system.times(units.columns, absolute=True)
+    for shape, (table,) in system.curved(own):
+        table[:] = shape.units(shape.envelope(table))
+    return np.where(own > 0, np.minimum(own, units.rows), units.rows)
+
+
 def _nearest(lower: Array, upper: Array) -> Array:
     """The lesser magnitude of the sides that are neither zero nor infinite; else zero."""
     least = np.minimum(*(np.where(side == 0, np.inf, np.abs(side)) for side in (lower, upper)))
@@ -52,8 +60,12 @@ def _nearest(lower: Array, upper: Array) -> Array:
 
 
 def _typical(table: Array) -> Array:
-    """The mean of each column's entries that are not zero."""
-    return ratio(table.sum(axis=0), (table > 0).sum(axis=0))
+    """The geometric mean of each column's entries that are not zero."""
+    if len(table) == 1:
+        return table[0]
+    is_known = table > 0
+    logs = np.log(table, out=np.zeros_like(table), where=is_known)
+    return np.exp(ratio(logs.sum(axis=0), is_known.sum(axis=0))) * is_known.any(axis=0)
 
 
 def _alike_rows(system: ConstraintMap, sizes: Array) -> Array:

@@ -4,12 +4,12 @@ import numpy as np
 
 from .._base.arrays import Array
 from .constraint_map import ConstraintMap
-from .tolerances import least_row_size, typical_size
-from .units import natural_units
+from .tolerances import LARGEST_DATA_SIZE, least_row_size
+from .units import Units, own_row_units
 
 # Natural units are only estimates, so a constraint may miss by this many times `tol` in them.
 UNIT_SLACK = 100.0
-# Beside the typical side or cost, a residual that is more than rounding may be this many `tol`.
+# Beside the sides or the costs, a residual that is more than rounding may be this many `tol`.
 DATA_SLACK = 100.0
 # Rounding excuses nothing in terms this many times the costs, or the variables: no digit is left.
 LARGEST_TERMS = 3e14
@@ -21,10 +21,10 @@ def rounding_level(count: int) -> float:
 
 
 def violations(
-    system: ConstraintMap, x: Array, tol: float = 0.0, *, in_units: bool = True
+    system: ConstraintMap, x: Array, tol: float = 0.0, units: Units | None = None
 ) -> tuple[float, float, float]:
     """The primal residual; the worst violation in natural units, over `UNIT_SLACK`; and the worst
-    beside the typical side, over `DATA_SLACK`. The second costs most, and needs `in_units`.
+    beside `LARGEST_DATA_SIZE`, over `DATA_SLACK`. The second needs `units`.
 
     The last two excuse what presolve allows at this `tol`.
     """
@@ -43,9 +43,12 @@ def violations(
         plain.append(shape.depth_outside(slack))
         unexplained.append(shape.depth_outside(slack + shape.allowance(rounding)))
     natural = []
-    if in_units:
-        units = natural_units(system)
-        scale = terms + units.rows + np.abs(np.where(system.is_entrywise, 0, system.lower))
+    if units is not None:
+        scale = (
+            terms
+            + own_row_units(system, units)
+            + np.abs(np.where(system.is_entrywise, 0, system.lower))
+        )
         natural = [inexcusable / scale, bounds / (np.abs(x) + units.columns)]
         for shape, (slack, size) in system.curved(excess, scale):
             natural.append(shape.depth_outside(slack / shape.scale(size)))
@@ -54,7 +57,7 @@ def violations(
     return (
         system.largest(*plain) / largest,
         system.largest(np.zeros(0), *natural) / UNIT_SLACK,
-        system.largest(*unexplained) / _typical_side(system) / DATA_SLACK,
+        system.largest(*unexplained) / LARGEST_DATA_SIZE / DATA_SLACK,
     )
 
 
@@ -64,10 +67,3 @@ def _allowance(system: ConstraintMap, tol: float) -> Array:
     is_free = system.times((system.least < system.most).astype(float), absolute=True) > 0
     fixed = tol * least_row_size(system.largest(np.abs(system.least[system.least == system.most])))
     return np.where(is_free, min(tol, 1e-8), fixed) * np.where(sizes > 0, np.minimum(sizes, 1), 1)
-
-
-def _typical_side(system: ConstraintMap) -> float:
-    by_row = (p.of_rows(v) for v in (system.lower, system.upper) for p in system.parts)
-    by_column = (p.of_columns(v) for v in (system.least, system.most) for p in system.parts)
-    tables = *by_row, *by_column
-    return typical_size((np.abs(table).mean(axis=0) for table in tables), system.seam)

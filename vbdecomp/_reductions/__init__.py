@@ -7,12 +7,14 @@ from .activities import lift_activities
 from .chain import Chain
 from .presolve import presolve
 from .request import Request
+from .rotation import balance_cones
+from .scenario_units import even_out_units
 from .scenarios import find_scenarios
 
 __all__ = ["Chain", "Request", "reduce"]
 
 # Presolve follows the search, as it would make like scenarios differ.
-STEPS = (find_scenarios, presolve, lift_activities)
+STEPS = (balance_cones, find_scenarios, presolve, even_out_units, lift_activities)
 
 
 def reduce(chain: Chain, request: Request) -> None:

@@ -25,7 +25,7 @@ LEAST_LINKS, MOST_LINKS_LEFT = 32, 0.6
 
 def lift_activities(chain: Chain, request: Request) -> None:
     """The new variables and their equations come last in the first stage."""
-    if not request.lifts:
+    if not request.is_adaptive:
         return
     problem, seam = chain.problem, request.seam
     first, *seconds = (stage for stage, _ in problem._stages)

@@ -9,7 +9,7 @@ from .finder import Search
 class Request(NamedTuple):
     """Which reductions may be applied, and what they need to know of the solve.
 
-    There is no search for scenarios without `search`, and there are no activities without `lifts`.
+    There is no search for scenarios without `search`. Some steps serve only the adaptive rule.
     """
 
     seam: Seam
@@ -17,4 +17,4 @@ class Request(NamedTuple):
     threads: int
     search: Search | None = None
     presolves: bool = False
-    lifts: bool = False
+    is_adaptive: bool = False

@@ -16,6 +16,7 @@ from .._cones.barriers import LogarithmicBarrier
 from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Status
+from .._model.stage import Stage
 from .._proofs import auxiliary, findings
 from .._proofs.cleaning import Farkas, cleaned_farkas, cleaned_ray
 from .._proofs.constraint_map import ConstraintMap
@@ -101,7 +102,9 @@ class Diagnosis:
         for stage, indices in problem._groups if suspects.any() else ():
             gain = stage.cost if problem.sense == "max" else -stage.cost
             is_open = (gain > 0) & np.isinf(stage.upper) | (gain < 0) & np.isinf(stage.lower)
-            suspects[indices] &= is_open.any(axis=-1)
+            # A likely scenario would have the same rays.
+            is_covered = _has_fixed_rays(stage) and (problem.probabilities[indices] >= least).any()
+            suspects[indices] &= is_open.any(axis=-1) & (not is_covered)
         total = seam.sum(np.array([suspects.sum()], float))[0]
         if not total or not self._is_open("ray"):
             return
@@ -148,7 +151,7 @@ class Diagnosis:
         # The gap counts too: far along a ray, any point has small relative residuals.
         if not self._farkas and best.lenient_error <= tuning.FEASIBLE:
             x = self._system.flatten(path.point(best=True))[0]
-            if max(violations(self._system, x)) <= 10 * tuning.FEASIBLE:
+            if max(violations(self._system, x, units=self._units)) <= 10 * tuning.FEASIBLE:
                 self._feasible = x
 
     def _inspect_growth(self, path: Path, measures: Measures) -> Status | None:
@@ -188,7 +191,7 @@ class Diagnosis:
         system = self._system
         x = system.flatten(path.point(best=False))[0]
         distance = 1 + system.largest(np.abs(x) / self._units.columns)
-        if distance * max(violations(system, x)) <= tuning.PLAINLY_FEASIBLE:
+        if distance * max(violations(system, x, units=self._units)) <= tuning.PLAINLY_FEASIBLE:
             self._feasible = x
         return self._feasible is not None
 
@@ -245,6 +248,15 @@ class Diagnosis:
         if "elastic" in self._asked and not self._progress.limit():
             return " No feasible point was found, nor a proof that there is none."
         return ""
+
+
+def _has_fixed_rays(stage: Stage) -> bool:
+    """Whether all its scenarios have the same recourse matrix, costs and infinite sides."""
+    matrices = stage.quadratic, *(item._matrix for item in stage.constraints)
+    sides = stage.lower, stage.upper, *(side for c in stage.constraints for side in c._sides[:2])
+    tables = stage.cost, *map(np.isinf, sides)
+    is_random = any(matrix and matrix.scenarios for matrix in matrices)
+    return not is_random and all(t.ndim == 1 or (t == t[0]).all() for t in tables)
 
 
 def _is_clear_of_zero(measures: Measures, sign: float, is_last_chance: bool) -> bool:

@@ -1,7 +1,6 @@
 """Reduce a problem, solve what is left, and carry the answer back into a `Result`."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +18,11 @@ from .._model.point import (
     zero_point,
 )
 from .._model.problem import Problem
-from .._model.result import Certificate, Residuals, Result, Status, Timings
+from .._model.result import Certificate, Residuals, Result, Status, Structure, Timings
 from .._proofs.constraint_map import ConstraintMap
 from .._proofs.findings import Proof, verified
 from .._proofs.residue import without_residue
+from .._proofs.stationarity import Stationarity
 from .._proofs.violations import violations
 from .._reductions import Chain, Request, reduce
 from .._reductions.finder import Search
@@ -38,7 +38,8 @@ from .workspace import Workspace
 
 # Residuals are themselves rounded, so a smaller tolerance cannot be confirmed.
 ROUNDING = float(np.finfo(float).eps)
-NOT_CARRIED = "That answer does not hold for the problem as written, which is now solved as it is."
+NOT_CARRIED = "That answer does not hold for the problem as written, so it is solved again."
+NOT_SOLVED = "The scenarios gave no answer, so the problem is solved as one stage."
 
 
 class Answer(NamedTuple):
@@ -48,7 +49,15 @@ class Answer(NamedTuple):
     message: str
     measures: Measures
     point: Point
-    certificate: Certificate | None = None
+    certificate: Certificate | None
+    structure: Structure | None
+
+    def has_failed(self, tol: float) -> bool:
+        is_short = self.measures.lenient_error > max(tol, tuning.FINEST_RETRIED)
+        return is_short and self.status in (Status.inaccurate, Status.numerical_error)
+
+    def is_better_than(self, other: "Answer") -> bool:
+        return bool(self.certificate) or self.measures.lenient_error < other.measures.lenient_error
 
 
 def run(
@@ -86,17 +95,9 @@ def _solved(
     workspace: Workspace,
     start: Result | None,
 ) -> Result:
-    settings, chain = progress.settings, workspace.new_chain(problem)
-    presolves, lifts = settings.presolve and settings.rule._reduces, settings.rule._reduces
-    request = Request(progress.seam, settings.tol, settings.threads, search, presolves, lifts)
-    with progress.until_time_is_up():
-        reduce(chain, request)
-    for note in chain.notes:
-        progress.log.line(note)
-    while (answer := _answer(chain, progress, workspace, start)) is None:
-        progress.log.line(NOT_CARRIED)
-        chain = Chain(problem)
-    status, message, measures, point, certificate = answer
+    status, message, measures, point, certificate, structure = _best_answer(
+        problem, progress, search, workspace, start
+    )
     setup = progress.setup_seconds or 0.0
     iterating = progress.seconds - setup
     return Result(
@@ -115,8 +116,44 @@ def _solved(
         timings=Timings(setup, iterating, progress.seconds),
         certificate=certificate,
         expectation_duals=expectation_duals(problem, point),
-        _structure=chain.structure,
+        _structure=structure,
     )
+
+
+def _best_answer(
+    problem: Problem,
+    progress: Progress,
+    search: Search | None,
+    workspace: Workspace,
+    start: Result | None,
+) -> Answer:
+    """With all reductions. If that fails, without the scenarios that were found, or without any."""
+    settings, is_adaptive = progress.settings, progress.settings.rule._reduces
+    nothing = Request(progress.seam, settings.tol, settings.threads)
+    whole = nothing._replace(presolves=settings.presolve and is_adaptive, is_adaptive=is_adaptive)
+    chain, request, best = workspace.new_chain(problem), whole._replace(search=search), None
+    while True:
+        with progress.until_time_is_up():
+            reduce(chain, request)
+        for note in chain.notes:
+            progress.log.line(note)
+        may_join = is_adaptive and chain.structure is not None
+        try:
+            answer = _answer(chain, progress, workspace, start)
+        except InputError:  # It does not fit in memory.
+            if best is not None:
+                return best
+            if not may_join:
+                raise
+            progress.log.line(NOT_SOLVED)
+        else:
+            if answer and (best is None or answer.is_better_than(best)):
+                best = answer
+            if best and answer and not (may_join and best.has_failed(settings.tol)):
+                return best
+            progress.log.line(NOT_SOLVED if answer else NOT_CARRIED)
+        chain, request = Chain(problem), whole if may_join else nothing
+        workspace.release()
 
 
 def _answer(
@@ -142,14 +179,15 @@ def _answer(
     measures = outcome.measures
     if status in (Status.optimal, Status.inaccurate) and not chain.keeps_residuals:
         system = ConstraintMap(written, progress.seam)
-        x, allowed = system.flatten(outcome.point)[0], max(tol, outcome.error)
-        residual, _, beside_sides = violations(system, x, tol, in_units=False)
-        if not max(residual, beside_sides) <= allowed:
+        x, *duals = system.flatten(outcome.point)
+        primal, _, beside_sides = violations(system, x, tol)
+        dual = Stationarity.at(system, x, *duals).relative()
+        if not max(primal, dual, beside_sides) <= max(tol, outcome.error):
             return None
-        measures = measures._replace(residuals=replace(measures.residuals, primal=residual))
+        measures = measures._replace(residuals=Residuals(primal, dual, measures.residuals.gap))
     message = _message(status, outcome, tol)
     message += "" if status == Status.optimal else diagnosis.remark()
-    return Answer(status, message, measures, outcome.point)
+    return Answer(status, message, measures, outcome.point, None, chain.structure)
 
 
 def _proved(
@@ -168,9 +206,11 @@ def _proved(
     if proof.status == Status.unbounded:
         x = system.flatten(point)[0]
         point = system.point(x, np.zeros(system.height), np.zeros(system.width))
-        residual = violations(system, x, in_units=False)[0]
+        residual = violations(system, x)[0]
         measures = measures._replace(residuals=Residuals(residual, math.inf, math.inf))
-    return Answer(proof.status, finding.message, measures, point, finding.certificate)
+    return Answer(
+        proof.status, finding.message, measures, point, finding.certificate, chain.structure
+    )
 
 
 def _limit(outcome: Outcome, progress: Progress) -> Status | None:

@@ -186,6 +186,14 @@ def column_summary(table: NDArray[np.float64]) -> NDArray[np.float64]:
     return summary
 
 
+def median_magnitudes(table: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Of each column's entries that are not zero, in a sample of the rows; zero if none is."""
+    rows = np.unique(np.linspace(0, len(table) - 1, 15).astype(np.intp))
+    sizes = np.sort(np.abs(table[rows]), axis=0)
+    middle = len(rows) - 1 - np.count_nonzero(sizes, axis=0) // 2
+    return sizes[middle, np.arange(table.shape[1])]
+
+
 @compiled
 def _summarise(table: Any, summary: Any) -> None:
     """Fold each row of table (K, n) into summary (3, n): by min, max and sum of magnitudes."""

@@ -4,7 +4,49 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.arrays import Array, Indices
+from ..._base.deadline import checkpoint
 from ..runtime.compiler import compiled
+
+# The weight of a cost or a right-hand side in a fit of scales, beside 1 for a coefficient.
+DATA_WEIGHT = 0.1
+# Misfits beyond this many powers of two are discounted, in so many further fits.
+OUTLIER, REFITS = 3.0, 3
+# The norm of what a fit may leave of its normal equations, for each unknown. A large fit has many
+# numbers to settle each slow mode, and scales are rounded to powers of two.
+FIT_TOLERANCE = 1e-5
+
+
+def robust_fit(
+    x: Array,
+    fixed: int,
+    unknowns: Indices,
+    wanted: Array,
+    weights: Array,
+    rows: Indices | None = None,
+    discounts: bool = True,
+) -> None:
+    """As `improve_fit`, and then again with less weight on the equations that miss by far.
+
+    `rows` has the two unknowns of each coefficient's row, and else zeros. A coefficient is then
+    judged by the largest of its row, as rounding noise may outnumber the true ones.
+    """
+    trust, enough = weights, FIT_TOLERANCE * len(x)
+    for _ in range(1 + REFITS * discounts):
+        checkpoint()
+        # The ridge settles the unknowns that no equation speaks for.
+        improve_fit(unknowns, trust, wanted, x, fixed, 1e-9, enough)
+        misses = sum(x[column] for column in unknowns.T) - wanted
+        if rows is not None:
+            high, low = rows[:, 0], np.where(rows[:, 1] > 0, rows[:, 1], rows[:, 0])
+            largest = np.full(high.max(initial=0) + 1, -np.inf)
+            np.maximum.at(largest, high, misses)
+            np.maximum.at(largest, low, misses)
+            largest[0] = 0
+            misses -= (largest[high] + largest[low]) / 2
+        if (misfit := np.abs(misses) / OUTLIER).max(initial=0) <= 1:
+            break
+        trust = weights / np.maximum(1, misfit) ** 2
 
 
 @compiled

@@ -82,6 +82,7 @@ class LaneBlock(ScenarioBlock):
         # Kernels read these by reference, so a sweep is bound once and serves every step.
         self._goal, self._lengths = np.zeros(3), np.zeros(2)
         self._kept_share, self._saves = np.zeros(1), np.zeros(1)
+        self._damping = np.zeros(1)
         self._solve = PREDICTOR
         self.spare_memory = self._saved_x.array.nbytes + self._saved_z.array.nbytes
         self.memory = tiling.reserved
@@ -169,6 +170,14 @@ class LaneBlock(ScenarioBlock):
         links = self._data.zeros if at is self._origin else self._links
         return self._data.residuals(at, links, self._residual, self._solution, *sizes)
 
+    def _damp(self) -> list[Step]:
+        """Let the dual residual in `_solution` count the cost of `Move.damping`."""
+        if not self._form.has_raised_weights:
+            return []
+        slope = self._tiling.scratch(self._form.width, "slope of the slacks")
+        steps = self._data.transposed_times(self._identity, slope)
+        return [*steps, vectors.add_scaled(self._form.width, self._damping, slope, self._solution)]
+
     def _right_side(self, kind: int, has_residual: bool, old: int | None, new: int) -> list[Step]:
         residual = self._residual if has_residual else self._data.zeros
         target = Target(kind, self._goal, self._weights, has_residual, residual)
@@ -207,7 +216,8 @@ class LaneBlock(ScenarioBlock):
 
     def advance(self, slot: int | None, move: Move) -> None:
         """Subclasses run `_move`."""
-        self._lengths[:], self._saves[0], self._kept_share[0] = move
+        self._lengths[:], self._saves[0], self._kept_share[0], _ = move
+        self._damping[0] = -move.damping
 
     def _measure(self) -> list[Step]:
         data, scratch = self._data, self._tiling.scratch
@@ -223,6 +233,7 @@ class LaneBlock(ScenarioBlock):
         return [
             *(step for slot in moved_by for step in self._move(slot)),
             *self._measure(),
+            *self._damp(),
             *self._assembly,
             *self._right_side(PREDICT, True, None, 0),
             *self._factorise(),
@@ -242,7 +253,7 @@ class LaneBlock(ScenarioBlock):
             purposes = "trial x", "trial s", "trial z"
             trial = Variables(*map(self._tiling.scratch, self._sizes, purposes))
             steps += map(vectors.add, self._sizes, self._point, self._direction(old), trial)
-            steps += self._residuals(trial)
+            steps += self._residuals(trial) + self._damp()
         else:
             steps.append(vectors.clear(self._form.width, self._solution))
         steps += self._right_side(kind, refines, old, new)
@@ -351,6 +362,7 @@ class LaneBlock(ScenarioBlock):
     def centre(self, shifts: Array, mu: float) -> None:
         product = mu * self._structure.mean_weight
         self._lengths[:], self._goal[:2] = shifts, (product, np.sqrt(product))
+        self._damping[0] = 0.0
         self._sweep(self._centre).run()
 
     def _centre(self) -> list[Step]:

@@ -69,6 +69,12 @@ class LaneData:
             self._coupling(at.x, links, dual, *sizes[1:]) if len(form.terms.links) else []
         )
 
+    def transposed_times(self, z: Buffer, out: Buffer) -> list[Step]:
+        """out = A'z."""
+        matrix, zeros = (self._starts, self._rows, self.values), self.zeros
+        unused = self._tiling.scratch(self._form.height, "product with zero")
+        return [residuals.add_columns(self._form.width, *matrix, zeros, zeros, z, unused, out)]
+
     def _coupling(self, x: Buffer, links: Buffer, dual: Buffer, *size: Buffer) -> list[Step]:
         """With M the terms and y their links: dual gains M'y, and at those links it is -M x."""
         form, own, (places, columns, _) = self._form, self._form.size, self._form.terms

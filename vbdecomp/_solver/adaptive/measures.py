@@ -21,7 +21,7 @@ LENIENCE = 30.0
 # Where rows or columns meet at a narrow angle, their relative residual must be this share of it.
 ANGLE_SHARE = 1e-4
 # A variable without a bound is taken to move this far, in scaled terms.
-FARTHEST_MOVE = 1e15
+FARTHEST_MOVE = 1e9
 # The residuals' effect on the objective is known only at this point, and may be larger at the
 # optimum. This factor on that effect, and its square on the residuals, cover every drawn model.
 SAFETY = 10.0

@@ -25,6 +25,9 @@ from .clipping import clipped_length, kept_share
 from .measures import Judge, State
 from .safeguards import Safeguards
 
+# The cost on the slacks of unlikely scenarios is this share of mu, and at most its square.
+DAMPING = 3e-3
+
 
 def _spare_saved(system: NewtonSystem, seam: Seam) -> tuple[bool, int]:
     """Whether a copy of the best point is too dear to make at each step, and the bytes so saved."""
@@ -81,7 +84,9 @@ class AdaptivePath:
         gap += primal * z_sum + dual * s_sum + primal * dual * order
         balance = 0.5 * gap / np.array([z_sum + dual * order, s_sum + primal * order])
         room = tuning.INFLATION if self._cautious else 1.0
-        self._advance(None, Move(room * np.fmax(inside + balance, tuning.LEAST_SHIFT), False))
+        self._advance(
+            None, Move(room * np.fmax(inside + balance, tuning.LEAST_SHIFT), False, 0.0, DAMPING**2)
+        )
         return self._mu
 
     def review(self) -> None:
@@ -115,7 +120,11 @@ class AdaptivePath:
         is_safe = not self._safeguards.refinements and gap_left < 1
         supersedes = self._is_best and self._spare_is_dear and is_safe
         saves = self._is_best and not supersedes
-        self._advance(direction, Move(lengths, saves, kept_share(gap_left) if clips else 0.0))
+        kept, damping = (
+            kept_share(gap_left) * clips,
+            min(DAMPING * self._mu * abs(gap_left), DAMPING**2),
+        )
+        self._advance(direction, Move(lengths, saves, kept, damping))
         if supersedes:
             measures = self._state.measures._replace(supersedes=True)
             self._state = self._state._replace(measures=measures)

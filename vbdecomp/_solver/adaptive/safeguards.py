@@ -9,7 +9,11 @@ from ..._base.arrays import Array
 from ..algorithm import Breakdown
 from .measures import State
 
-AFTER, FALL, LEAST, SETBACK = 1, 1e-4, 1e-4, 10
+# The regularisation of rows or variables falls to this share once refinement fails to mend their
+# residual. From the start, that would let the duals of dependent equations drift.
+LOW_REGULARISATION = 1e-4
+# Clipping ends once it has made the error this many times the least so far.
+SETBACK = 10.0
 
 
 class Safeguards:
@@ -32,9 +36,10 @@ class Safeguards:
         matters = after.noise > tuning.NOTABLE_RESIDUAL * max(after.relative_gap, self._tol)
         matters |= (after.hidden > self._tol) & (after.error < tuning.NEARLY)
         if np.any(spoilt & matters) and not clipped:
-            if self.refinements >= AFTER:
-                lower = np.where(spoilt & matters, FALL, 1.0)
-                self.regularisation = np.maximum(self.regularisation * lower, LEAST)
+            if self.refinements:
+                self.regularisation = np.where(
+                    spoilt & matters, LOW_REGULARISATION, self.regularisation
+                )
             self.refinements = min(self.refinements + 1, tuning.MOST_REFINEMENTS)
         cramped = after.error > tuning.FAR_ERROR and lengths.min() < tuning.CRAMPED_STEP
         cramped &= after.drift > after.gap and after.drift * before.gap > before.drift * after.gap
@@ -47,7 +52,8 @@ class Safeguards:
         self._since_best += 1
 
     def may_clip(self, state: State) -> bool:
-        return state.error > tuning.CLIPPING_ERROR and not self._clipping_ended
+        is_early = min(state.error, 10 * state.relative_gap) > tuning.CLIPPING_ERROR
+        return is_early and not self._clipping_ended
 
     def wants_room(self) -> bool:
         """Short steps with residuals that outweigh the gap mean that the start was too small."""
