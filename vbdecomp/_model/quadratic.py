@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, Indices
+from .._base.arrays import Array, Indices, Mask
 from .._base.errors import InputError
 from .matrix import ScenarioMatrix, checked_matrix
 
@@ -84,7 +84,8 @@ def without_specks(matrix: ScenarioMatrix) -> ScenarioMatrix:
     is_faulty, is_large = np.zeros(own.shape, bool), np.zeros(own.shape, bool)
     np.logical_or.at(is_faulty.T, rows, (sizes > allowed).T)
     np.logical_or.at(is_large.T, rows, (sizes > speck).T)
-    if (is_kept := is_large | ~is_faulty).all():
+    is_kept: Mask = is_large | ~is_faulty
+    if is_kept.all():
         return matrix
     table = matrix.table() * is_kept[:, matrix.rows] * is_kept[:, matrix.columns]
     values = table if matrix.scenarios else table[0]

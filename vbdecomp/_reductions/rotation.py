@@ -6,7 +6,9 @@ its first two rows agree in most of their digits, and the cone lives in the rest
 divides w and multiplies k by one factor, which keeps the cone and can make the two alike in size.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -70,8 +72,9 @@ def balance_cones(chain: Chain, request: Request) -> None:
 
 def _balanced(stage: Stage) -> tuple[Stage, list[Turns]]:
     constraints, found, top = list(stage.constraints), [], 0
+    sizes = cache(partial(_sizes, stage))
     for at, item in enumerate(stage.constraints):
-        if (turns := _turns(stage, item)) is not None:
+        if (turns := _turns(item, sizes)) is not None:
             scales = np.ones(item._shape.size)
             scales[turns.heads] = scales[turns.heads + 1] = 1 / turns.factors
             matrix, (constant, upper, sign) = item._matrix, item._sides
@@ -84,7 +87,7 @@ def _balanced(stage: Stage) -> tuple[Stage, list[Turns]]:
     return stage._replace(constraints=constraints) if found else stage, found
 
 
-def _turns(stage: Stage, item: Constraint) -> Turns | None:
+def _turns(item: Constraint, sizes: Callable[[], tuple[Array, Array]]) -> Turns | None:
     shape, matrix = item._shape, item._matrix
     if not isinstance(shape, SecondOrder):
         return None
@@ -106,7 +109,7 @@ def _turns(stage: Stage, item: Constraint) -> Turns | None:
     if not is_square.any():
         return None
     w, k = (constants[:, heads] + sign * signs * constants[:, heads + 1] for sign in (1, -1))
-    least, most = _sizes(stage)
+    least, most = sizes()
     w = np.abs(w) + 2 * (abs(first) @ most)
     # Where a cost holds w down, its size is known only roughly, so the rotation goes half way.
     tails = np.abs(constants[0]) + abs(rows) @ least
@@ -125,7 +128,7 @@ def _sizes(stage: Stage) -> tuple[Array, Array]:
 
     The second is infinite for a variable with a cost.
     """
-    is_held = np.atleast_2d(stage.cost).any(axis=0)
+    is_held = np.count_nonzero(np.atleast_2d(stage.cost), axis=0) > 0
     is_held[stage.quadratic.rows if stage.quadratic else []] = True
     lower, most = (np.median(np.atleast_2d(side), axis=0) for side in (stage.lower, stage.upper))
     least = np.abs(np.clip(0, lower, most))
