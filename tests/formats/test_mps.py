@@ -53,9 +53,9 @@ def written(folder, name, text, encoding="utf-8"):
     return folder / name
 
 
-def solved(capsys, *arguments):
+def solved(capture, *arguments):
     assert main(["solve", "--json", "-q", *map(str, arguments)]) == 0
-    return json.loads(capsys.readouterr().out)
+    return json.loads(capture.readouterr().out)
 
 
 @pytest.mark.parametrize(
@@ -67,11 +67,12 @@ def solved(capsys, *arguments):
         ("plan.lp.gz", LP.replace("\n", "\r\n"), "utf-16"),
     ],
 )
-def test_a_quadratic_maximisation_with_a_constant(name, text, encoding, tmp_path, capsys):
+def test_a_quadratic_maximisation_with_a_constant(name, text, encoding, tmp_path, capfd):
     path = written(tmp_path, name, text, encoding)
     problem = vb.read_mps(path)
     assert problem.first.names == ("x", "y") and problem.first.constraints[0].names == ("land",)
-    found = solved(capsys, path)
+    # This also captures what a compiled library prints, which would spoil the JSON.
+    found = solved(capfd, path)
     assert found["objective"] == pytest.approx(OPTIMUM, rel=1e-7)
     assert list(found["first_stage"].values()) == pytest.approx(POINT, abs=1e-6)
 
@@ -114,7 +115,6 @@ def test_integers_are_refused_or_relaxed(name, text, lower, tmp_path):
         ("a.mps", MPS.replace("2 land", "2 sea"), "a.mps, line 9: the file has no row 'sea'"),
         ("a.mps", MPS.replace("x x -2", "x x 2"), r"a.mps: expected quadratic to be negative"),
         ("a.lp", LP.replace("End\n", ""), r"a.lp, line \d: expected `end`"),
-        ("a.lp", LP.replace("y <=", "y + 3 <="), "a.lp, line 5: a constant .* not supported; move"),
         ("a.lp", LP.replace("y <=", "[ y^2 ] <="), "line 5: quadratic constraints are not"),
         ("a.lp", LP.replace("Bounds", " land: x <= 2\nBounds"), "row 'land' is declared twice"),
         ("a.lp", LP.replace("y >= 0.25", "y <= -1"), "no value of column y"),
@@ -133,11 +133,10 @@ def test_a_repeated_term_is_summed_with_a_warning(tmp_path):
     assert problem.first.constraints[0]._matrix.toarray().tolist() == [[2, 1]]
 
 
-def test_only_the_lp_format_needs_highspy(tmp_path, monkeypatch):
+def test_no_format_needs_highspy(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "highspy", None)
     assert vb.read_mps(written(tmp_path, "a.mps", MPS)).first.size == 2
-    with pytest.raises(vb.InputError, match="pip install highspy"):
-        vb.read_mps(written(tmp_path, "a.lp", LP))
+    assert vb.read_mps(written(tmp_path, "a.lp", LP)).first.size == 2
 
 
 @pytest.mark.parametrize("name", ["stock.cor", "stock.lp"])
@@ -155,6 +154,15 @@ def test_a_core_in_lp_format_as_pysp_writes_it(name, tmp_path, capsys):
     found = solved(capsys, written(tmp_path, name, core))
     # Stock one, and buy three more half of the time.
     assert found["scenarios"] == 2 and found["objective"] == pytest.approx(1 + 0.5 * 3 * 1.5)
+
+
+def test_a_random_right_hand_side_moves_both_limits_of_an_lp_row(tmp_path):
+    written(tmp_path, "a.lp", "min\n cost: u + 2 v\nst\n u <= 9\n 1 <= u + v <= 3\nend\n")
+    written(tmp_path, "a.tim", "TIME\nPERIODS\n u HiGHS_R0 T1\n v HiGHS_R1 T2\nENDATA\n")
+    laws = " RHS HiGHS_R1 2 0.5\n RHS HiGHS_R1 5 0.5\n"
+    written(tmp_path, "a.sto", f"STOCH\nINDEP DISCRETE\n{laws}ENDATA\n")
+    rows = vb.read_smps(tmp_path).second.constraints[0]
+    assert rows.lower.tolist() == [[2], [5]] and rows.upper.tolist() == [[4], [7]]
 
 
 @pytest.mark.parametrize("name", ["farmer_ef.mps", "other.mps"])

@@ -14,7 +14,7 @@ from .text import PathLike, checked_path
 
 
 def read_mps(path: PathLike, *, relax: bool = False) -> Problem:
-    """Read a linear or convex quadratic program in MPS format, or with highspy in LP format.
+    """Read a linear or convex quadratic program in MPS format or in CPLEX's LP format.
 
     Parameters
     ----------

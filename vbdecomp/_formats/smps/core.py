@@ -46,6 +46,8 @@ class Core:
         The types on each column's lines in BOUNDS, in order.
     unplaced
         The columns that only BOUNDS names. They come last, wherever their writer had them.
+    range_ends
+        The upper limits of G rows that were written with both. Adding the range would round them.
     """
 
     rows: Names = field(default_factory=Names)
@@ -62,6 +64,7 @@ class Core:
     unused_sets: set[tuple[str, str]] = field(default_factory=set)
     bound_types: dict[int, tuple[str, ...]] = field(default_factory=dict)
     unplaced: set[int] = field(default_factory=set)
+    range_ends: dict[int, float] = field(default_factory=dict)
 
     def declares(self, name: str) -> bool:
         everything = self.rows, self.columns, *self.sets.values()

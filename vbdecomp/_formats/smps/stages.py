@@ -106,6 +106,9 @@ class StageLayout:
         constraints = []
         if self.rows:
             sides = [_row_sides(core.kinds[i], value(i, RHS), value(i, RANGE)) for i in self.rows]
+            for i, end in core.range_ends.items():
+                if i in self.rows and (i, RHS) not in draws and (i, RANGE) not in draws:
+                    sides[self.rows[i]] = core.value((i, RHS)), end
             lower, upper = self._limits(sides, [((i, RHS), (i, RANGE)) for i in self.rows])
             matrix = self.matrix.build(draws)
             technology = self.technology.build(draws) if self.technology else None
