@@ -26,6 +26,10 @@ def sdpa(variables, sizes, entries):
     return {"a.dat-s": header + entries}
 
 
+def lp(objective, rows=(), rest=()):
+    return {"a.lp": ["min", objective, "st", *rows, *rest, "end"]}
+
+
 def scenarios(count, rows):
     lines = ["SCENARIOS"]
     for k in range(count):
@@ -47,6 +51,13 @@ SHAPES = {
     ),
     "normal laws": smps(
         ROWS[: len(SOME)], stoch=["INDEP NORMAL", *(f" RHS R{i} 1 2" for i in SOME)]
+    ),
+    "lp rows": lp("x", [f"r{i}: 1.5 <= x <= 2.5" for i in SOME]),
+    "lp columns": lp("x", rest=["bounds", *(f"1.5 <= y{j} <= 2.5" for j in SOME)]),
+    "lp entries": lp("x", ["".join(f"+1.5 y{j} " for j in FEW) + ">= 1" for _ in FEW]),
+    "lp line": lp("".join(f"+1.5y{j}" for j in SOME)),
+    "lp squares": lp(
+        "[" + "".join(f"+ 2 y{j}^2 + y{j} * y{j + 1}\n" for j in SOME) + "+y1400^2]/2"
     ),
     "sdpa entries": sdpa(
         2, [45], [f"{k} 1 {i} {j} 1" for k in range(3) for i in range(1, 46) for j in range(i, 46)]
@@ -79,6 +90,8 @@ def test_the_estimate_is_above_the_peak_and_near_it(tmp_path, monkeypatch, shape
     read = partial(vb.read_smps, tmp_path, scenarios=1)
     if shape.startswith("sdpa"):
         read = partial(vb.read_sdpa, tmp_path / "a.dat-s")
+    if shape.startswith("lp"):
+        read = partial(vb.read_mps, tmp_path / "a.lp")
     # Scaled down with the files, so that the test is quick.
     monkeypatch.setattr(memory, "ALWAYS_GRANTED", 0)
     monkeypatch.setattr("vbdecomp._formats.text._CHUNK", 2**12)
