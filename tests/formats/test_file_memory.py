@@ -74,12 +74,17 @@ FORMS = {
 
 def peak_of(read):
     read()  # imports are not the reader's memory
-    tracemalloc.start()
-    try:
-        read()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    for _ in range(2):
+        tracemalloc.start()
+        try:
+            read()
+            kept, peak = tracemalloc.get_traced_memory()
+        finally:
+            tracemalloc.stop()
+        # Nor is Python's table of interned strings, which now and then is built anew, and stays.
+        if kept < peak / 2:
+            break
+    return peak
 
 
 @pytest.mark.parametrize("form", FORMS)
