@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
         problem, scenarios, sources = model.problem(1), model.scenarios, len(model.factors)
         numbers = len({slot for factor in model.factors for slot in factor.slots})
     second = problem._groups[0].stage if problem.scenarios else None
-    split = None if problem.scenarios else Search(only_if_it_pays=True).split(problem)
+    split = None if problem.scenarios else Search().split(problem)
     if arguments.json:
         # JSON readers hold numbers as doubles; a count past their range is null.
         count = scenarios if scenarios is not None and scenarios < 1e308 else None

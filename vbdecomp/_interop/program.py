@@ -18,8 +18,8 @@ from .._model.constraints import Linear
 from .._model.convexity import nonconvex_scenario
 from .._model.matrix import checked_matrix
 from .._model.problem import Problem
-from .._model.result import Result, Status
 from .._model.quadratic import without_specks
+from .._model.result import Result, Status
 from .._model.stage import Stage
 from .._solver.solve import solve
 from .memory import solve_again

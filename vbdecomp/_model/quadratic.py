@@ -77,7 +77,7 @@ def without_specks(matrix: ScenarioMatrix) -> ScenarioMatrix:
     own = np.atleast_2d(diagonal(matrix))
     largest = np.take_along_axis(own, np.abs(own).argmax(axis=1)[:, None], axis=1)
     own, speck = own * np.sign(largest), np.minimum(RESIDUE * np.abs(largest), LARGEST_SPECK)
-    entries = np.flatnonzero((np.abs(own) <= speck).any(axis=0)[matrix.rows])
+    entries = np.flatnonzero(np.count_nonzero(np.abs(own) <= speck, axis=0)[matrix.rows])
     rows, columns, sizes = matrix.rows[entries], matrix.columns[entries], abs(matrix.table(entries))
     roots = np.sqrt(np.maximum(own, 0))
     allowed = (1 + ROUNDING) * roots[:, rows] * roots[:, columns]

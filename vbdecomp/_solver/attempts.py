@@ -104,7 +104,7 @@ def best_outcome(
         best = outcome if best is None or outcome.error < best.error else best
         if best.error <= goal or is_final or best.is_halted or diagnosis.status or progress.limit():
             break
-        progress.log.line(f"{outcome.ending.capitalize()}: {shortfall(outcome.measures)}.")
+        progress.log.line(f"Stopped because {outcome.ending}: {shortfall(outcome.measures)}.")
         workspace.release()  # What follows needs the memory.
         if not best.seems_solvable:
             diagnosis.investigate()

@@ -197,7 +197,7 @@ def _search(decompose: Any, problem: Problem, settings: Settings, seam: Seam) ->
     search = chosen_search(decompose, problem)
     if search is not None:
         search.may_couple = settings.rule._reduces
-    if search is not None and search.only_if_it_pays:
+    if search is not None and search.is_optional:
         # One stage on one of several ranks is the first stage of the others' scenarios.
         return search if seam.size == 1 and settings.rule._reduces else None
     if search is not None and seam.size > 1:

@@ -13,7 +13,7 @@ def test_each_scenario_gets_its_cone():
     for k in range(count):
         matrix = sp.coo_array(([1, 1, 1], ([0, 1, 2], [1 + 2 * k, 0, 2 + 2 * k])), (3, 19))
         constraints.append(Discs(matrix.toarray(), [0, -k, 1]))
-    split = Search().split(vb.Problem(vb.Stage(np.ones(19), constraints)))
+    split = Search(np.arange(19) == 0).split(vb.Problem(vb.Stage(np.ones(19), constraints)))
     (cone,) = split.problem.second.constraints
     assert (split.problem.scenarios, cone._shape) == (count, Round(1))
     assert cone._sides.signed()[0].tolist() == [[0, k, -1] for k in range(count)]

@@ -16,7 +16,7 @@ from ..._reductions.finder import Program, Search, Split
 from ..._reductions.finder.copies import CopyRows
 from ..._reductions.finder.parts import Parts, connected_parts, coupling_cones, with_linking_columns
 from ..._reductions.finder.program import ROW
-from ..._reductions.finder.search import Cut
+from ..._reductions.finder.search import Cut, is_small
 from .columns import Columns
 
 # Without `first_stage`, a second-order cone is blamed if it alone joins this many parts.
@@ -40,6 +40,10 @@ class ModelSearch(Search):
         super().__init__()
         self._columns, self._named, self._row_ids = columns, named, row_ids
         self.seconds = 0.0
+
+    def weighs_cost(self, problem: Problem) -> bool:
+        """A small model is a trial run, whose user wants to see which scenarios are found."""
+        return self._named is None and not is_small(problem.first)
 
     def split(self, problem: Problem, threads: int = 1) -> Split | None:
         started = time.perf_counter()

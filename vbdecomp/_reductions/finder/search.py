@@ -13,17 +13,15 @@ from ..._model.problem import Problem
 from ..._model.stage import Stage
 from .copies import CopyRows, find_copy_rows
 from .coupling import coupling_rows
-from .layout import Block, lay_out
-from .parts import REAL_CUT, Parts, connected_parts, with_linking_columns
+from .layout import lay_out
+from .parts import Parts, connected_parts, with_linking_columns
+from .payoff import may_pay, pays
 from .plan import Plan, Rewritten, rewritten
 from .program import ROW, Program
 from .split import Split
 
-# A problem with fewer coefficients is solved in the time that it takes to set up two stages.
+# A problem with fewer coefficients is small.
 FEWEST_ENTRIES = 500
-# Decomposing pays if the scenarios hold this share of the columns and rows, and the groups, each
-# of which costs Python calls in every step, have this many of them on average.
-LEAST_SHARE, LEAST_GROUP = 0.5, 100
 
 
 class Cut(NamedTuple):
@@ -40,18 +38,24 @@ class Cut(NamedTuple):
 class Search:
     """Looks for scenarios. `named` marks first-stage columns; by default they are proposed.
 
+    An optional search is skipped where the step rule or the ranks cannot use it.
     A modelling tool can say what else it knows by overriding `parts` and `cut`.
     """
 
     # Whether rows may be left to tie the scenarios together, which not every step rule can solve.
     may_couple = True
 
-    def __init__(self, named: Mask | None = None, *, only_if_it_pays: bool = False) -> None:
-        self.named, self.only_if_it_pays = named, only_if_it_pays
+    def __init__(self, named: Mask | None = None, *, is_optional: bool = False) -> None:
+        self.named, self.is_optional = named, is_optional
+
+    def weighs_cost(self, problem: Problem) -> bool:
+        """Whether a split must pay. A first stage that the user named is used in any case."""
+        return self.named is None
 
     def split(self, problem: Problem, threads: int = 1) -> Split | None:
         """The problem, which has one stage, in two; None if it is best left whole."""
-        if self.only_if_it_pays and not _is_worth_a_search(problem.first):
+        must_pay = self.weighs_cost(problem)
+        if must_pay and (is_small(problem.first) or _is_one_cone(problem.first)):
             return None
         program = Program.of(problem)
         named = np.zeros(program.width, bool) if self.named is None else self.named
@@ -63,7 +67,8 @@ class Search:
         ):
             trials.insert(0, found)
         for coupling, parts in trials:
-            if planned := self._planned(program, copy_rows, named, coupling, parts, threads):
+            planned = self._planned(program, copy_rows, named, coupling, parts, must_pay, threads)
+            if planned:
                 return Split(problem, *planned)
         return None
 
@@ -74,24 +79,25 @@ class Search:
         named: Mask,
         coupling: Indices,
         parts: Parts,
+        must_pay: bool,
         threads: int,
     ) -> tuple[Plan, Rewritten] | None:
         loose = program.without(coupling)
         parts, declared, refused = self.cut(loose, copy_rows, parts)
         first = parts.first
-        if self.only_if_it_pays and parts.largest > REAL_CUT * program.width:
-            return None
         if np.count_nonzero(parts.sizes) + np.count_nonzero(program.kinds != ROW) < 2:
             return None
         form = rewritten(program, copy_rows, first, coupling)
         if form.program is not program:
             loose = form.program.without(form.coupling)
             parts = connected_parts(loose, form.first)
+        if must_pay and not may_pay(loose, parts):
+            return None
         marks = np.zeros((2, len(parts.sizes) + 1), bool)
         for of_parts, of_columns in zip(marks, (declared, refused), strict=True):
             of_parts[parts.columns[np.flatnonzero(of_columns[form.columns])]] = True
         blocks = lay_out(loose, parts, marks[0, :-1], marks[1, :-1], threads)
-        if not blocks or (self.only_if_it_pays and not _pays(blocks)):
+        if not blocks or (must_pay and not pays(loose, blocks)):
             return None
         plan = Plan(first, named, form.program.pattern(), program.shapes, blocks, coupling)
         return (plan, form) if len(coupling) < plan.scenarios else None
@@ -111,17 +117,14 @@ class Search:
         return Cut(parts, nothing if self.named is None else ~parts.first, nothing)
 
 
-def _is_worth_a_search(stage: Stage) -> bool:
-    # One cone joins all its variables.
-    if len(stage.constraints) == 1 and len(stage.constraints[0]._shape.orders) == 1:
-        return False
+def is_small(stage: Stage) -> bool:
+    """Whether it is solved in the time that it takes to set up two stages."""
     matrices = [stage.quadratic, *(item._matrix for item in stage.constraints)]
-    return sum(len(matrix.rows) for matrix in matrices if matrix) >= FEWEST_ENTRIES
+    return sum(len(matrix.rows) for matrix in matrices if matrix) < FEWEST_ENTRIES
 
 
-def _pays(blocks: list[Block]) -> bool:
-    first, *groups = (block.columns.size + block.rows.size for block in blocks)
-    return sum(groups) >= max(LEAST_SHARE * (first + sum(groups)), LEAST_GROUP * len(groups))
+def _is_one_cone(stage: Stage) -> bool:
+    return len(stage.constraints) == 1 and len(stage.constraints[0]._shape.orders) == 1
 
 
 def chosen_search(decompose: Any, problem: Problem) -> Search | None:
@@ -130,7 +133,7 @@ def chosen_search(decompose: Any, problem: Problem) -> Search | None:
         return decompose
     has_stages = problem.scenarios or problem.expectations
     if isinstance(decompose, bool | np.bool_):
-        return Search(only_if_it_pays=True) if decompose and not has_stages else None
+        return Search(is_optional=True) if decompose and not has_stages else None
     if isinstance(decompose, str | bytes) or not isinstance(decompose, Iterable):
         raise InputError(
             "decompose: expected True, False, or a list of the first stage's indices or names; "

@@ -19,7 +19,7 @@ from .path import AdaptivePath
 
 
 class WarmPath(AdaptivePath):
-    """The default rule from an earlier point. It raises `Breakdown` once a cold start looks better."""
+    """The default rule from an earlier point. It breaks down once a cold start looks better."""
 
     earlier: Point
     _steps, _left = 0, 1.0
