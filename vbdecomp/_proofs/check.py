@@ -99,7 +99,7 @@ def _check_optimum(system: ConstraintMap, result: Result, tol: float) -> Check:
     scale = max(1.0, abs(objective), CANCELLATION * (np.abs(costs).sum() + np.abs(sides).sum()))
     units = natural_units(system)
     primal, natural, beside_sides = violations(system, x, tol, units)
-    beside_costs = duals.beside_costs(scale) / DATA_SLACK
+    beside_costs = duals.beside_costs(scale, units.columns) / DATA_SLACK
     overlooked = duals.overlooked(units.columns) / scale / UNIT_SLACK
     residuals = Residuals(primal, duals.relative(), float(abs(objective - bound) / scale))
 

@@ -56,16 +56,18 @@ class Stationarity(NamedTuple):
             1.0, self._summed_maxima(self.sizes)
         )
 
-    def beside_costs(self, objective: float) -> float:
+    def beside_costs(self, objective: float, units: Array) -> float:
         """The residual that is more than rounding, beside the costs. Huge terms may cancel."""
         # Where rows cancel so far that rounding rivals the costs, it could hide anything.
         dearest = self.system.largest(np.abs(self.system.cost))
         is_excused = self.sizes <= LARGEST_TERMS * max(objective, dearest)
         is_excused |= np.abs(self.bounds) > VISIBLE_SHARE * self.sizes
         noise = is_excused * rounding_level(self.system.height) * self.sizes
-        slopes = np.abs(self.system.cost) + self.system.curvature(self.x, absolute=True)
-        costs = self._summed_maxima(slopes if not dearest else np.abs(self.system.cost))
-        return self._summed_maxima(np.abs(self.residual) - noise) / max(costs, not dearest)
+        if not (costs := self._summed_maxima(np.abs(self.system.cost))):
+            slopes = (self.system.curvature(x, absolute=True) for x in (self.x, units))
+            here, at_units = map(self._summed_maxima, slopes)
+            costs = max(here, min(at_units, 1.0)) or 1.0
+        return self._summed_maxima(np.abs(self.residual) - noise) / costs
 
     def overlooked(self, units: Array) -> float:
         """What the objective could gain by the costs that are not balanced, however small they are.
