@@ -11,7 +11,7 @@ from .measures import State
 
 # The regularisation of rows or variables falls to this share once refinement fails to mend their
 # residual. From the start, that would let the duals of dependent equations drift.
-LOW_REGULARISATION = 1e-4
+LOW_REGULARISATION = 1e-2
 # Clipping ends once it has made the error this many times the least so far.
 SETBACK = 10.0
 
@@ -52,7 +52,7 @@ class Safeguards:
         self._since_best += 1
 
     def may_clip(self, state: State) -> bool:
-        is_early = min(state.error, 10 * state.relative_gap) > tuning.CLIPPING_ERROR
+        is_early = state.error > tuning.CLIPPING_ERROR and state.relative_gap > tuning.NEARLY
         return is_early and not self._clipping_ended
 
     def wants_room(self) -> bool:
