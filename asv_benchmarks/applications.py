@@ -10,6 +10,7 @@ import cvxpy as cp
 
 import vbdecomp as vb
 from tests.support import applications as models
+from tests.support import risk_measures
 from tests.support.extensive import Answer, Clock
 from vbdecomp._interop.cvxpy.program import one_stage
 
@@ -87,4 +88,17 @@ def applications(scale: float = 1.0) -> dict[str, Application]:
     return {
         name: Application(model, scaled(count, scale) if count else 2, peers)
         for name, (model, count, peers) in rows.items()
+    }
+
+
+def portfolios(scale: float = 1.0) -> dict[str, Application]:
+    linear = "piqp", "hipo", "clarabel"
+    rows = {
+        "gini": (risk_measures.gini, 50, 256, linear),
+        "decaying": (risk_measures.decaying, 50, 10_000, linear),
+        "semideviation": (risk_measures.semideviation, 100, 10_000, ("clarabel",)),
+    }
+    return {
+        name: Application(partial(model, assets), scaled(count, scale), peers)
+        for name, (model, assets, count, peers) in rows.items()
     }

@@ -1,6 +1,6 @@
 """CVXPY models of the kinds that people write: finding the scenarios and solving, warm."""
 
-from .applications import CVAR_SCENARIOS, Application, applications, portfolio
+from .applications import CVAR_SCENARIOS, Application, applications, portfolio, portfolios
 
 
 class _Model:
@@ -33,6 +33,13 @@ class Applications(_Model):
 
     def case(self, name):
         return applications()[name]
+
+
+class Portfolios(_Model):
+    params, param_names = (list(portfolios()),), ("model",)
+
+    def case(self, name):
+        return portfolios()[name]
 
 
 class Cvar(_Model):

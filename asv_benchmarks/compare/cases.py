@@ -11,7 +11,7 @@ import vbdecomp as vb
 from tests.support import problems
 from tests.support.public import Entry, entries
 
-from ..applications import CVAR_SCENARIOS, Application, applications, portfolio, scaled
+from ..applications import CVAR_SCENARIOS, Application, applications, portfolio, portfolios, scaled
 from ..networks import NETWORKS, network_problem
 from .forms import form_of, with_bounds
 from .solvers import BARRIERS, OURS
@@ -55,6 +55,11 @@ def _compiled(application: Application) -> Inputs:
 
 def application_cases(data: Path, scale: float) -> Iterator[Case]:
     for name, application in applications(scale).items():
+        yield Case(name, partial(_compiled, application), (OURS, *application.peers))
+
+
+def portfolio_cases(data: Path, scale: float) -> Iterator[Case]:
+    for name, application in portfolios(scale).items():
         yield Case(name, partial(_compiled, application), (OURS, *application.peers))
 
 
@@ -137,6 +142,7 @@ SUITES = {
     "applications": application_cases,
     "targets": targets,
     "networks": networks,
+    "portfolios": portfolio_cases,
     "cvar": cvar,
     "large": large,
     "off-path": off_path,

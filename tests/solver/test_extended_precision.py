@@ -1,5 +1,6 @@
 """The kernels on pairs of doubles, and the solves that fall back to them."""
 
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -15,6 +16,8 @@ from vbdecomp._kernels.runtime.precision import EXTENDED
 from vbdecomp._kernels.runtime.sweep import Sweep, kernel
 from vbdecomp._kernels.runtime.tiles import Tiling
 from vbdecomp._kkt.system import NewtonSystem
+from vbdecomp._solver.adaptive.path import AdaptivePath
+from vbdecomp._solver.algorithm import Breakdown
 
 EXTENDED_STEP = ExtendedStep()
 
@@ -90,3 +93,26 @@ def test_without_the_memory_for_more_digits_the_result_is_still_honest(monkeypat
     result = vb.solve(band(*WITHIN_REACH["seconds"])[0])
     assert result.status == "numerical_error"
     assert "far from an optimum" in result.message
+
+
+def test_a_second_attempt_goes_on_from_the_last_good_point_and_says_why(monkeypatch, capsys):
+    problem, review = problems.dense_ssdp(20), AdaptivePath.review
+    usual = vb.solve(problem)
+
+    def stalling(path):
+        if path._system._precision is not EXTENDED and path.measure().error < 1e-6:
+            raise Breakdown("it stalled")
+        review(path)
+
+    monkeypatch.setattr(AdaptivePath, "review", stalling)
+    result = vb.solve(problem, verbose=True)
+    assert result.objective == pytest.approx(usual.objective, rel=1e-7)
+    assert 0 < sum(step.phase == "extended" for step in result.history) < usual.iterations / 2
+    assert re.search(r"ended as it stalled: \D+ is \d\.\de-0[78]\.", capsys.readouterr().err)
+
+
+def test_the_log_names_the_test_that_holds_a_point_back(capsys):
+    # With such costs, any feasible point has a gap far below the tolerance.
+    stage = vb.Stage([1e-12, 2e-12], [vb.Linear([[1, 1]], lower=4)], lower=0)
+    assert vb.solve(vb.Problem(stage), verbose=True).first_stage == pytest.approx([4, 0], abs=1e-6)
+    assert re.search(r"Not yet optimal: \D+ is \d\.\de[-+]\d\d\.", capsys.readouterr().err)

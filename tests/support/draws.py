@@ -217,13 +217,16 @@ def main():
     parser.add_argument("--start", type=int, nargs="+", default=[0, CURVED], help="first seeds")
     parser.add_argument("--seed", type=int, help="solve only this draw, with its log")
     parser.add_argument("--barrier", default="hybrid")
+    parser.add_argument(
+        "--own-units", action="store_true", help="give each scenario its own units, and no twist"
+    )
     options = parser.parse_args()
     alone = options.seed is not None
     seeds = [start + index for start in options.start for index in range(options.count)]
     counts, totals = Counter(), Counter()
     for seed in [options.seed] if alone else seeds:
-        twist = twist_of(seed)
-        drawn = draw(seed, twist)
+        twist = None if options.own_units else twist_of(seed)
+        drawn = draw(seed, twist, own_units=options.own_units)
         result = vb.solve(drawn.problem, barrier=options.barrier, verbose=alone)
         verdict = outcome(drawn, result)
         counts[twist or "plain", drawn.status, verdict] += 1

@@ -12,7 +12,13 @@ import numpy as np
 import vbdecomp as vb
 from tests.paths import SHARED
 
-SUFFIXES = {"smps": "", "sdpa": ".dat-s", "sdplib": ".dat-s.gz", "netlib": ".mps.gz"}
+SUFFIXES = {
+    "smps": "",
+    "sdpa": ".dat-s",
+    "sdplib": ".dat-s.gz",
+    "netlib": ".mps.gz",
+    "maros": ".qps.gz",
+}
 # Each Netlib problem is also solved with this for every bound that it lacks.
 STAND_IN = 1e15
 
@@ -32,6 +38,8 @@ class Entry(NamedTuple):
     missing_bound: float = math.inf
 
     def read(self, relax: bool = False) -> vb.Problem:
+        if self.format == "maros":
+            return vb.read_mps(self.path)
         if self.format == "netlib":
             return _read_mps(self.path, self.missing_bound)
         if self.format != "smps":

@@ -85,7 +85,7 @@ def _terms(
     parts = of_matrix, of_terms, of_sides, of_costs, (squared, np.ones_like(squared), squared)
     unknowns = np.vstack([np.column_stack(part) for part in parts])
     numbers = form.coefficients, form.rhs, form.cost, form.quadratic.values[diagonal]
-    sizes = [item.usual_sizes() if discounts else item.summary()[2] for item in numbers]
+    sizes = [entries.usual_sizes() for entries in numbers]
     loose, is_bound = _is_loose(form), np.arange(form.height) >= form.first_bound
     side_weights = np.full(form.height, DATA_WEIGHT)
     firm = int(np.count_nonzero(sizes[1][~loose]))

@@ -11,7 +11,7 @@ from .constraint_map import ConstraintMap
 # A certificate must be exact for coefficients within this relative distance of the user's,
 LARGEST_ERROR = 1e-11
 # its conclusion must survive the cancellation in it,
-LEAST_MARGIN = 1e-9
+LEAST_MARGIN = 1e-12
 # and by much more than that error could explain.
 SEPARATION = 1e5
 # The solver asks more, since nearly parallel columns may differ only in their twelfth digit.

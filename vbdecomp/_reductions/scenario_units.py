@@ -107,7 +107,8 @@ class _Numbers(NamedTuple):
 
 def _factors(stage: Stage, probabilities: Array) -> Factors | None:
     matrices = [m for item in stage.constraints for m in (item._matrix, item._technology) if m]
-    if len(probabilities) < 2 or not any(len(matrix.varying) for matrix in matrices):
+    is_random = stage.cost.ndim == 2 or any(len(matrix.varying) for matrix in matrices)
+    if len(probabilities) < 2 or not is_random:
         return None
     checkpoint()
     columns, tops = 2 + np.arange(stage.size), 2 + 2 * stage.size
@@ -124,10 +125,13 @@ def _factors(stage: Stage, probabilities: Array) -> Factors | None:
             coefficients.append(_Numbers.of_matrix(own[item._technology.rows], item._technology))
         data += [_Numbers.of_vector(own, side) for side in item._sides[:2]]
         rows.append(own)
-    is_free = np.arange(tops) > OBJECTIVE
+    is_free, is_in_no_row = np.arange(tops) > OBJECTIVE, np.ones(tops, bool)
     for numbers in coefficients:
-        is_free[numbers.unknowns[numbers.shared != 0]] = False
-    if not (is_free.any() and _has_outlier(coefficients, is_free)):
+        is_free[numbers.unknowns[numbers.shared != 0]] = is_in_no_row[numbers.unknowns] = False
+    # Only its cost shows the units of a variable that is in no row.
+    alone = np.flatnonzero(is_in_no_row[columns])
+    costed = _Numbers.of_vector(columns[alone, None], stage.cost[..., alone])
+    if not _has_outlier([*coefficients, costed], is_free):
         return None
 
     # A bound is a row, with a factor that should undo its variable's.
@@ -139,7 +143,7 @@ def _factors(stage: Stage, probabilities: Array) -> Factors | None:
         unknowns = np.column_stack([*pairs, np.full(len(square.rows), OBJECTIVE)])
         data.append(_Numbers.of_matrix(unknowns, square)._replace(weight=DATA_WEIGHT))
     data.append(_Numbers.of_vector(np.c_[bounds, columns, zeros], np.ones(stage.size), 1.0))
-    is_free[OBJECTIVE] = stage.cost.ndim == 2
+    is_free[OBJECTIVE] = True
     powers = np.exp2(_fitted([*coefficients, *data], is_free, len(probabilities)))
     costs = powers[:, [OBJECTIVE]]
     if total := probabilities.sum():

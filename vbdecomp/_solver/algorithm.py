@@ -1,5 +1,6 @@
 """Algorithm 1 of the paper, and all that it asks of a step rule."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 from .._model.point import Point
@@ -42,7 +43,7 @@ class Measures(NamedTuple):
     the optimum, beside the larger of one and the objective.
     `suspicion` is `infeasible` or `unbounded` when the point looks like a proof of that.
     `supersedes` says that the kept point was given up for this one.
-    `angle` is the least that is known between columns or rows, which magnifies every residual.
+    `angles` are the least that are known between rows and between columns. They magnify residuals.
     `obstacle` names the test that sets `error`. `caveat` is a sentence for an optimal result.
     """
 
@@ -54,7 +55,7 @@ class Measures(NamedTuple):
     uncertainty: float
     suspicion: Status | None = None
     supersedes: bool = False
-    angle: float = 1.0
+    angles: Sequence[float] = (1.0, 1.0)
     obstacle: str = "the error"
     caveat: str = ""
 

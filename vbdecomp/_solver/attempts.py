@@ -104,7 +104,7 @@ def best_outcome(
         best = outcome if best is None or outcome.error < best.error else best
         if best.error <= goal or is_final or best.is_halted or diagnosis.status or progress.limit():
             break
-        progress.log.line(f"Stopped because {outcome.ending}: {shortfall(outcome.measures)}.")
+        progress.log.line(f"That attempt ended as {outcome.ending}: {shortfall(outcome.measures)}.")
         workspace.release()  # What follows needs the memory.
         if not best.seems_solvable:
             diagnosis.investigate()
@@ -116,7 +116,7 @@ def best_outcome(
     elif (
         best.error > goal and best.measures.uncertainty > tuning.USABLE_ERROR and not best.is_halted
     ):
-        diagnosis.investigate()
+        diagnosis.insist()
     return best
 
 

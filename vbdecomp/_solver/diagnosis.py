@@ -5,6 +5,7 @@ problems go through the same driver. Every branch here depends only on values th
 combined, so all processes take it together.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +13,9 @@ import numpy as np
 
 from .._base import tuning
 from .._base.arrays import Array
+from .._base.errors import InputError
 from .._cones.barriers import LogarithmicBarrier
+from .._kernels.runtime.precision import DOUBLE, EXTENDED
 from .._model.point import Point
 from .._model.problem import Problem
 from .._model.result import Status
@@ -28,6 +31,8 @@ from .algorithm import Measures, Path
 from .monitor import Inspection, Monitor, Progress
 from .settings import Setup
 
+ELASTIC = True
+
 
 class Diagnosis:
     """What has been proved of a problem so far."""
@@ -40,9 +45,10 @@ class Diagnosis:
         self._map: ConstraintMap | None = None
         self._sizes: Units | None = None
         self._suspicions = self._tries = 0
-        self._angle, self._least_error = 1.0, np.inf
+        self._angles, self._least_error = np.ones(2), np.inf
         self._movable: Array | float = 1.0
         self._asked: set[str] = set()
+        self._precision = DOUBLE
 
     # Most solves need neither. Python 3.11's cached_property would hold one lock for all threads.
     @property
@@ -67,7 +73,7 @@ class Diagnosis:
         return Status.unbounded
 
     def inspect(self, path: Path, measures: Measures) -> Status | None:
-        self._angle = min(self._angle, measures.angle)
+        self._angles = np.minimum(self._angles, measures.angles)
         # A problem whose error keeps falling is only badly scaled.
         if measures.lenient_error < self._least_error / 2:
             self._least_error, self._suspicions = measures.lenient_error, 0
@@ -92,6 +98,14 @@ class Diagnosis:
         self._settle_feasibility()
         if self._is_open("ray") and self._ray is None:
             self._seek_ray(auxiliary.ray_problem(self._system, self._units))
+
+    def insist(self) -> None:
+        """As a last resort, solve them again with twice the digits."""
+        self.investigate()
+        if self.status not in (Status.infeasible, Status.unbounded):
+            self._asked, self._precision = set(), EXTENDED
+            with suppress(InputError):  # They do not fit in memory.
+                self.investigate()
 
     def examine_unlikely(self) -> None:
         """Look for a ray in scenarios so unlikely that their costs hide within the tolerance."""
@@ -120,7 +134,7 @@ class Diagnosis:
         if self._is_open("feasibility") and self._feasible is None:
             problem = auxiliary.feasibility_problem(system)
             self._solve(problem, "feasibility", self._inspect_growth, self._note_feasible)
-        if self._is_open("elastic") and self._feasible is None:
+        if ELASTIC and self._is_open("elastic") and self._feasible is None:
             problem = auxiliary.elastic_problem(system, self._units)
             self._solve(problem, "elastic", self._inspect_violation, self._inspect_least)
 
@@ -138,7 +152,7 @@ class Diagnosis:
         progress, barrier = self._progress, LogarithmicBarrier()
         monitor = Monitor(problem, progress, phase, inspect, tuning.MOST_AUXILIARY_STEPS)
         settings = replace(progress.settings, barrier=barrier, rule=AdaptiveStep(), tol=tol)
-        monitor.follow(settings, Setup())
+        monitor.follow(settings, Setup(self._precision))
         if monitor.path is not None and monitor.status != Status.time_limit:
             end(monitor.path, monitor.best)
 
@@ -183,7 +197,8 @@ class Diagnosis:
     def _try_farkas(self, path: Path, sign: float, best: bool = False) -> None:
         _, rows, bounds = self._system.flatten(path.point(best))
         found = cleaned_farkas(self._system, self._units, Farkas(sign * rows, sign * bounds))
-        if found and farkas_evidence(self._system, *found).survives(self._angle):
+        # Nearly parallel columns let a feasible point be huge, and such rows a dual one.
+        if found and farkas_evidence(self._system, *found).survives(self._angles[1]):
             self._farkas = found
 
     def _try_feasible(self, path: Path) -> bool:
@@ -198,7 +213,7 @@ class Diagnosis:
     def _try_ray(self, path: Path, best: bool = False) -> None:
         guess = self._system.flatten(path.point(best))[0] * self._movable
         found = cleaned_ray(self._system, self._units, guess)
-        if found is not None and ray_evidence(self._system, found).survives(self._angle):
+        if found is not None and ray_evidence(self._system, found).survives(self._angles[0]):
             self._ray = found
 
     def proof(self) -> findings.Proof | None:

@@ -117,9 +117,9 @@ class Judge:
         if not np.isfinite(exact).all():
             error, errors = math.inf, (math.inf,) * 3
         measures = Measures(objective, bound, residuals, *errors, _suspicion(sums, maxima))
-        angle, caveat = float(self.conic.angles.min()), CAVEAT * (far > self.tol)
+        caveat = CAVEAT * (far > self.tol)
         return State(
-            measures._replace(angle=angle, obstacle=obstacle, caveat=caveat),
+            measures._replace(angles=self.conic.angles.tolist(), obstacle=obstacle, caveat=caveat),
             error,
             sums.gap,
             sums.gap / size,
