@@ -9,8 +9,11 @@ from tests.support import problems
 from tests.support.assertions import assert_agrees_with_clarabel
 from tests.support.internals import path_of
 from vbdecomp._base import tuning
+from vbdecomp._cones import large_semidefinite
 from vbdecomp._kernels.sparse import factorisation
+from vbdecomp._kkt import costs
 from vbdecomp._model.shapes import semidefinite
+from vbdecomp._solver.adaptive import path
 
 
 def structures(problem):
@@ -29,7 +32,8 @@ def first_steps(problem):
 def with_tuning(monkeypatch, **values):
     # Whether correctors pay depends on what a factorisation costs.
     for name, value in {"CORRECTOR_WORTH": 0, **values}.items():
-        monkeypatch.setattr(tuning, name, value)
+        (home,) = (m for m in (path, costs, tuning, large_semidefinite) if hasattr(m, name))
+        monkeypatch.setattr(home, name, value)
 
 
 def dense_lp(K, size=70, links=5, seed=0):

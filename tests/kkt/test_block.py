@@ -11,11 +11,11 @@ from vbdecomp._kkt.system import NewtonSystem
 
 
 def forms_of(seed):
-    return ConicProblem(problems.dense_ssdp(11, seed=seed), Seam(), discounts=True).forms
+    return ConicProblem(problems.dense_ssdp(11, seed=seed), Seam()).forms
 
 
 def system_of(forms):
-    return NewtonSystem(forms, vb.HybridBarrier(), 1, Seam(), False, DOUBLE)
+    return NewtonSystem(forms, vb.HybridBarrier(), 1, Seam(), DOUBLE)
 
 
 def test_other_numbers_in_a_used_block_give_what_a_new_block_does():

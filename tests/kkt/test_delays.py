@@ -8,7 +8,6 @@ from tests.support import problems
 from tests.support.assertions import assert_agrees_with_clarabel
 from tests.support.draws import draw, outcome
 from tests.support.internals import path_of
-from vbdecomp._base import tuning
 from vbdecomp._kkt import delays
 
 
@@ -17,8 +16,8 @@ def delayed_counts(problem):
 
 
 def delay_whenever_possible(monkeypatch, tallest):
-    monkeypatch.setattr(tuning, "SMALLEST_SCHUR", 0)
-    monkeypatch.setattr(tuning, "TALLEST_PIVOT", tallest)
+    monkeypatch.setattr("vbdecomp._kkt.delays.SMALLEST_SCHUR", 0)
+    monkeypatch.setattr("vbdecomp._kkt.delays.TALLEST_PIVOT", tallest)
     monkeypatch.setattr(delays, "_is_cheaper", lambda *_: True)
 
 
@@ -54,7 +53,7 @@ def two_shapes():
 )
 def test_the_steps_are_the_same(monkeypatch, model):
     # Whether correctors pay depends on what a factorisation costs.
-    monkeypatch.setattr(tuning, "CORRECTOR_WORTH", 0)
+    monkeypatch.setattr("vbdecomp._solver.adaptive.path.CORRECTOR_WORTH", 0)
     whole = vb.solve(model(), max_iterations=4).history
     delay_whenever_possible(monkeypatch, tallest=2)
     assert min(delayed_counts(model())) > 0
@@ -69,4 +68,4 @@ def test_draws_get_their_known_answers(monkeypatch, seed):
     drawn = draw(seed)
     result = vb.solve(drawn.problem)
     assert outcome(drawn, result) == "right"
-    assert "retry" not in {step.phase for step in result.history}
+    assert "extended" not in {step.phase for step in result.history}

@@ -223,11 +223,10 @@ EXCESS = np.maximum(DISTANCES - 3, 0)
             lambda: transforms.merged(Stage([0, 0]), recourse()),
             np.linalg.norm(CUSTOMERS[:, 0] - CUSTOMERS[:, 1], axis=-1),
         ),
-        (lambda: transforms.elastic(at_origin(recourse(reach=3))), EXCESS.sum(axis=1)),
         (lambda: evenly_elastic(at_origin(recourse(reach=3))), EXCESS.max(axis=1)),
         (lambda: transforms.homogeneous(at_origin(recourse((1, -2))), np.ones(2)), [-2] * 3),
     ],
-    ids=["substituted", "taken", "averaged", "merged", "elastic", "evenly", "homogeneous"],
+    ids=["substituted", "taken", "averaged", "merged", "elastic", "homogeneous"],
 )
 def test_transformations_keep_the_cone(change, costs):
     result = vb.solve(Problem(Stage(np.zeros(0)), twin(change())))

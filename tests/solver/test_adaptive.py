@@ -10,7 +10,6 @@ import vbdecomp as vb
 from tests.support import problems
 from tests.support.assertions import assert_agrees_with_clarabel
 from tests.support.internals import lifted, path_of
-from vbdecomp._base import tuning
 from vbdecomp._kernels.runtime import compiler, lanes, sweep
 from vbdecomp._kernels.sparse import ldl
 from vbdecomp._model.symmetric import unpack
@@ -32,7 +31,7 @@ def test_scenarios_link_through_activities(seed):
 
 
 def test_blas_takes_a_dense_first_stage_with_equations(monkeypatch):
-    monkeypatch.setattr(tuning, "SMALLEST_SCHUR", np.inf)
+    monkeypatch.setattr("vbdecomp._kkt.delays.SMALLEST_SCHUR", np.inf)
     rng = np.random.default_rng(0)
     size = 300
     rows = rng.random((3, size))
@@ -47,7 +46,7 @@ def test_blas_takes_a_dense_first_stage_with_equations(monkeypatch):
 
 @pytest.mark.parametrize("steps", [1, 2, 4, 50])
 def test_without_a_spare_copy_the_result_describes_its_own_point(monkeypatch, steps):
-    monkeypatch.setattr(tuning, "LARGEST_SPARE", 0)
+    monkeypatch.setattr("vbdecomp._solver.adaptive.path.LARGEST_SPARE", 0)
     problem = problems.capacity_expansion(20)
     result = vb.solve(problem, max_iterations=steps)
     cost = problem.first.cost @ result.first_stage + result.scenario_costs.mean()

@@ -22,10 +22,7 @@ from tests.support.unsolvable import (
     one_unbounded_recourse,
 )
 from vbdecomp import LMI, Linear, Problem, Stage
-from vbdecomp._kernels.runtime.precision import DOUBLE
-from vbdecomp._model.transforms import elastic
 from vbdecomp._solver.adaptive import AdaptiveStep
-from vbdecomp._solver.diagnosis import Diagnosis
 from vbdecomp._solver.settings import Setup
 
 
@@ -40,14 +37,6 @@ def test_status_and_scenarios(model, step):
     guilty = (INFEASIBLE | UNBOUNDED)[model]
     assert guilty is None or set(result.certificate.scenarios) == guilty
     assert len(result.history) == result.iterations
-
-
-@pytest.mark.parametrize("model", INFEASIBLE)
-def test_the_elastic_problem_alone_proves_infeasibility(model, monkeypatch):
-    monkeypatch.setattr(Diagnosis, "_inspect_growth", lambda *_: vb.Status.numerical_error)
-    result = vb.solve(model(), step=StallingStep())
-    assert (result.status, result.history[-1].phase) == ("infeasible", "elastic")
-    assert vb.check(model(), result)
 
 
 @pytest.mark.parametrize("seed", range(100, 124))
@@ -141,13 +130,6 @@ def test_auxiliary_problems_keep_to_the_limits(model):
     assert stopped.iterations == 1
 
 
-def test_elastic_stage_costs_its_violations():
-    rows = Linear([[1], [1]], lower=[3, -INF], upper=[4, -2])
-    stage = Stage([9], [rows, LMI([np.eye(2)], 5 * CROSS)], lower=0, upper=1)
-    result = vb.solve(Problem(elastic(stage)))
-    assert result.objective == pytest.approx((3 - 1) + (1 + 2) + (5 - 1))
-
-
 def test_one_scenario_that_is_barely_too_dear_is_named_alone():
     problem = problems.capacity_expansion(300)
     first, second = problem.first, problem.second
@@ -170,11 +152,10 @@ def test_a_proof_that_stays_spread_is_sought_in_its_heaviest_scenarios(monkeypat
     assert vb.check(problem, result)
 
 
-@pytest.mark.parametrize("phase", ["extended", "retry"])
-def test_a_stalled_solve_is_tried_again(phase):
+def test_a_stalled_solve_is_tried_again():
     class StallingOnce(StallingStep):
         def _accepts(self, setup):
-            return phase == "extended" or setup.precision is DOUBLE
+            return True
 
         def _path(self, problem, settings, seam, setup):
             rule = StallingStep() if setup == Setup() else AdaptiveStep()
@@ -183,5 +164,5 @@ def test_a_stalled_solve_is_tried_again(phase):
     drawn = draw(100)
     result = vb.solve(drawn.problem, step=StallingOnce())
     assert result.status == "optimal"
-    assert result.history[-1].phase == phase
+    assert result.history[-1].phase == "extended"
     assert result.objective == pytest.approx(drawn.objective, rel=1e-6)

@@ -7,13 +7,12 @@ import vbdecomp as vb
 from tests.support import problems
 from tests.support.degenerate_lps import degenerate_lp
 from tests.support.extensive import clarabel_solve
-from vbdecomp._base import tuning
 from vbdecomp._solver.adaptive import clipping
 
 
 def solve_unclipped(problem, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(tuning, "CLIPPING_ERROR", np.inf)
+        patch.setattr("vbdecomp._solver.adaptive.safeguards.CLIPPING_ERROR", np.inf)
         return vb.solve(problem)
 
 
@@ -50,11 +49,11 @@ def test_certificates_come_as_soon_as_without_clipping(monkeypatch):
 @pytest.mark.parametrize(
     ("longest", "crossings", "length"),
     [
-        (0.2, [0, 0, 0, 0], tuning.LONGEST_CLIPPED),  # only entries without weight block
+        (0.2, [0, 0, 0, 0], clipping.LONGEST_CLIPPED),  # only entries without weight block
         (0.2, [0, 1, 3, 9], 0.55),
         (0.2, [0, 8, 9, 9], 0.25),
         (0.05, [4, 8, 9, 9], 0.1),
-        (1.1, [0, 0, 0, 0], tuning.LONGEST_CLIPPED),
+        (1.1, [0, 0, 0, 0], clipping.LONGEST_CLIPPED),
     ],
 )
 def test_the_length_lets_the_allowed_count_cross(longest, crossings, length):

@@ -17,7 +17,6 @@ from tests.support.draws import CURVED, draw, outcome
 from tests.support.extensive import clarabel_solution, clarabel_solve, extensive_form, sign_of
 from tests.support.internals import ExtendedStep, lifted, path_of
 from tests.support.thread_ranks import on_threads, solved_in_parts
-from vbdecomp._base import tuning
 from vbdecomp._solver.adaptive import AdaptiveStep
 from vbdecomp._solver.agreement import part_of_whole
 
@@ -93,7 +92,7 @@ def test_a_solver_takes_other_coefficients_and_sides():
 
 
 def test_threads_change_no_bit(monkeypatch):
-    monkeypatch.setattr(tuning, "LEAST_PARALLEL_WORK", 0)
+    monkeypatch.setattr("vbdecomp._kkt.lanes.block.LEAST_PARALLEL_WORK", 0)
     one, two = (vb.solve(tied(0, 200), threads=threads) for threads in (1, 2))
     assert np.array_equal(one.second_stage, two.second_stage)
     assert np.array_equal(*(np.concatenate(x.expectation_duals) for x in (one, two)))
@@ -129,7 +128,7 @@ def test_extended_precision(seed):
 
 @pytest.mark.parametrize("seed", [0, 1, 4, 13])
 def test_delayed_pivots_leave_the_steps_the_same(monkeypatch, seed):
-    monkeypatch.setattr(tuning, "CORRECTOR_WORTH", 0)
+    monkeypatch.setattr("vbdecomp._solver.adaptive.path.CORRECTOR_WORTH", 0)
     problem = tied(seed, 5)
     whole = vb.solve(problem, max_iterations=4).history
     delay_whenever_possible(monkeypatch, tallest=2)

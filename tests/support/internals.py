@@ -15,8 +15,7 @@ class ExtendedStep(AdaptiveStep):
         return setup.precision is not EXTENDED
 
     def _path(self, problem, settings, seam, setup):
-        setup = setup if setup.cautious else setup._replace(precision=EXTENDED)
-        return super()._path(problem, settings, seam, setup)
+        return super()._path(problem, settings, seam, setup._replace(precision=EXTENDED))
 
 
 def lifted(problem):

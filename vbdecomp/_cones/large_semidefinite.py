@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from .._base import tuning
 from .._base.arrays import Array
 from .._form.conic import ConicForm
 from .._kernels.cones import large_semidefinite as kernels
@@ -15,6 +14,10 @@ from .._kernels.runtime.tiles import Buffer, Tiling
 from .._kernels.sparse.factorisation import Factorisation
 from .cone import Target, Variables
 from .semidefinite import SemidefiniteCone
+
+# Products of LMIs are cut into an even number of parts up to this wide, which threads share from
+# the second order on.
+WIDEST_PART, LEAST_SHARED_ORDER = 200, 80
 
 
 class LargeSemidefiniteCone(SemidefiniteCone):
@@ -32,7 +35,7 @@ class LargeSemidefiniteCone(SemidefiniteCone):
         self._product, self._operand, self._other = (
             tiling.scratch(n * n + 1, purpose) for purpose in ("product", "operand", "other")
         )
-        self._parts = 2 * -(-n // (2 * tuning.WIDEST_PART))
+        self._parts = 2 * -(-n // (2 * WIDEST_PART))
         width = -(-n // self._parts)
         self._blocks = np.arange(0, n, width), width, n
 
@@ -51,7 +54,7 @@ class LargeSemidefiniteCone(SemidefiniteCone):
         return self._shared(kernels.divide(*self._blocks, self._state, self._product))
 
     def _shared(self, step: Step) -> Step:
-        return step.in_parts() if self._order >= tuning.LEAST_SHARED_ORDER else step
+        return step.in_parts() if self._order >= LEAST_SHARED_ORDER else step
 
     def assemble(self, system: Factorisation, s: Buffer, z: Buffer) -> list[Step]:
         parts = np.arange(2 * self._parts), 2 * self._parts

@@ -22,6 +22,9 @@ from .._kernels.sparse.factorisation import Factorisation
 from .cone import Target, Variables
 from .semidefinite import SemidefiniteCone
 
+# A matrix variable is eliminated only if it has at most this many rows for each of its entries.
+MOST_ROWS_PER_ENTRY = 0.8
+
 
 class MatrixVariableCone(SemidefiniteCone):
     """Stands in for `cone`, whose row e is entry own[e] of A.`shared` are the others."""
@@ -171,4 +174,4 @@ def eliminating(
         return cone
     stand_in = MatrixVariableCone(form, cone, own, shared)
     rows = len(stand_in._dual.diagonal_nodes())
-    return stand_in if rows <= tuning.MOST_ROWS_PER_ENTRY * cone.size else cone
+    return stand_in if rows <= MOST_ROWS_PER_ENTRY * cone.size else cone

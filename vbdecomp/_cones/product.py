@@ -24,6 +24,8 @@ CONES: dict[type[Shape], type[Cone]] = {
     SecondOrder: SecondOrderCone,
     Semidefinite: SemidefiniteCone,
 }
+# LMIs go to LAPACK from this order, however many scenarios there are.
+VERY_LARGE_ORDER = 100
 
 
 def cone_class(shape: Shape) -> type[Cone]:
@@ -56,7 +58,7 @@ def fastest_cones(form: ConicForm, linked: Indices, has_blas: bool) -> list[Cone
     """
     largest = max((span.shape.dense_order for span in form.spans), default=0)
     are_few = form.scenarios <= tuning.FEW_SCENARIOS
-    is_large = has_blas and largest >= (tuning.LARGE_ORDER if are_few else tuning.VERY_LARGE_ORDER)
+    is_large = has_blas and largest >= (tuning.LARGE_ORDER if are_few else VERY_LARGE_ORDER)
 
     def classes(shape: Shape) -> type[Cone]:
         on_blas = is_large and shape.dense_order >= tuning.LARGE_ORDER

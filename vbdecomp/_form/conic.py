@@ -14,7 +14,6 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 import scipy.sparse as sp
 
-from .._base import tuning
 from .._base.arrays import Array, Indices, Mask
 from .._kernels.sparse.symbolic import ranges
 from .._model.matrix import ScenarioMatrix
@@ -23,6 +22,9 @@ from .._model.shapes import Diagonal, Shape, Zero
 from .._model.stage import Stage
 from .entries import Entries
 from .sides import Origins, one_sided
+
+# A variable's cost is faint where it is this many times less than in another scenario.
+FAINT_COST = 1e7
 
 
 class Span(NamedTuple):
@@ -345,7 +347,7 @@ def _has_faint_cost(stage: Stage) -> Mask:
     if stage.cost.ndim == 1 or stage.lower.ndim == stage.upper.ndim == 1:
         return np.zeros(stage.size, bool)
     sizes = np.abs(stage.cost)
-    return ((sizes > 0) & (sizes * tuning.FAINT_COST < sizes.max(axis=0))).any(axis=0)
+    return ((sizes > 0) & (sizes * FAINT_COST < sizes.max(axis=0))).any(axis=0)
 
 
 def _stacked(stage: Stage) -> tuple[Indices, Indices, Entries]:

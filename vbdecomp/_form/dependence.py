@@ -13,6 +13,20 @@ from .._base import tuning
 from .._base.arrays import Array, Indices, Mask
 from .conic import ConicForm, Scales
 
+# Links may be nearly dependent only across scenarios. The sample has so many, if they are small.
+SAMPLED_SCENARIOS, SAMPLED_ENTRIES = 12, 20_000
+# Pairs are compared by their products with so many random vectors.
+PROBES = 4
+# So many vectors are searched for combinations, after folding each to the second length.
+COMBINED, FOLDED_LENGTH = 24, 61
+# Vectors that are closer than this are dependent but for rounding, which does no harm.
+SAME_ANGLE = 1e-14
+# Nearly equal rows are mostly one row, written twice with few digits, and are meant as one. They
+# count only among coefficients this large, and if they differ by the second figure as written.
+LARGE_COEFFICIENT, VISIBLE_DIFFERENCE = 1e5, 1e-4
+# Scaling leaves a smaller coefficient than this only in a bound that stands in for infinity.
+FAINT_BOUND = 1e-3
+
 
 class _Vectors(NamedTuple):
     """Vector owners[e] has values[e] at places[e]. Its multiple may grow far if it `rises`."""
@@ -30,7 +44,7 @@ def least_angles(form: ConicForm, scales: Scales) -> Array:
     Columns that cancel are harmless if their costs do not. So a third figure, over the largest
     term of the dual equations, is also a bound on the second.
     """
-    most = min(tuning.SAMPLED_SCENARIOS, 2 + tuning.SAMPLED_ENTRIES // (1 + len(form.rows)))
+    most = min(SAMPLED_SCENARIOS, 2 + SAMPLED_ENTRIES // (1 + len(form.rows)))
     is_random = form.coefficients.is_random or form.quadratic.values.is_random
     count = min(most, form.scenarios) if is_random else 1
     sample = np.linspace(0, form.scenarios - 1, count).astype(np.intp)
@@ -44,12 +58,12 @@ def least_angles(form: ConicForm, scales: Scales) -> Array:
     for table in (values[:1], values) if len(values) > 1 else (values,):
         columns = _with_quadratic(_columns(form, table), form, curvatures[: len(table)])
         columns = _with_terms(columns, form, terms[: len(table)])
-        of_columns = min(of_columns, _least_angle(columns, tuning.SAME_ANGLE))
+        of_columns = min(of_columns, _least_angle(columns, SAME_ANGLE))
         if of_columns < tuning.NARROW_ANGLE:
             columns = _with_costs(columns, form, costs[: len(table)] / dearest)
-            priced = min(priced, dearest * _least_angle(columns, tuning.SAME_ANGLE))
-        if largest >= tuning.LARGE_COEFFICIENT:
-            same = max(tuning.SAME_ANGLE, tuning.VISIBLE_DIFFERENCE / largest)
+            priced = min(priced, dearest * _least_angle(columns, SAME_ANGLE))
+        if largest >= LARGE_COEFFICIENT:
+            same = max(SAME_ANGLE, VISIBLE_DIFFERENCE / largest)
             of_rows = min(of_rows, _least_angle(_rows(form, table), same))
     return np.array(
         [of_rows, of_columns, 0.0 if form.cost.is_random and priced < np.inf else priced]
@@ -68,8 +82,8 @@ def _columns(form: ConicForm, values: Array) -> _Vectors:
     rows, columns = _positions(form, len(values))
     is_bound = (form.rows >= form.first_bound) & (form.rows < form.linear)
     rises, falls = np.ones((2, len(form.links) + len(values) * form.size), bool)
-    rises[columns[is_bound & (values < -tuning.FAINT_BOUND)]] = False
-    falls[columns[is_bound & (values > tuning.FAINT_BOUND)]] = False
+    rises[columns[is_bound & (values < -FAINT_BOUND)]] = False
+    falls[columns[is_bound & (values > FAINT_BOUND)]] = False
     kept = np.broadcast_to(~is_bound, values.shape)
     return _Vectors(columns[kept], rows[kept], values[kept], rises, falls)
 
@@ -114,7 +128,7 @@ def _least_angle(vectors: _Vectors, same: float) -> float:
     owners, angles = _in_pairs(vectors)
     # A vector and its opposite are one free vector, split in two.
     is_free = vectors.rises & vectors.falls
-    is_free[owners[angles <= tuning.SAME_ANGLE]] = True
+    is_free[owners[angles <= SAME_ANGLE]] = True
     angles = np.concatenate([angles, _in_combination(vectors, is_free)])
     return float(angles[angles > same].min(initial=1.0))
 
@@ -122,7 +136,7 @@ def _least_angle(vectors: _Vectors, same: float) -> float:
 def _in_pairs(vectors: _Vectors) -> tuple[Indices, Array]:
     """Some of the vectors, and the angle of each to a near one that can cancel it."""
     owners, places, values, rises, falls = vectors
-    probes = np.random.default_rng(0).standard_normal((tuning.PROBES, places.max() + 1))
+    probes = np.random.default_rng(0).standard_normal((PROBES, places.max() + 1))
     sketches = np.array([np.bincount(owners, values * probe[places]) for probe in probes])
     used = np.flatnonzero(sketches[0])
     signs = np.sign(sketches[0, used])
@@ -144,15 +158,15 @@ def _in_combination(vectors: _Vectors, is_free: Mask) -> Array:
     """The singular values of the densest free vectors, each of length one."""
     owners, places, values = vectors[:3]
     lengths = np.bincount(owners, values != 0, len(is_free)) * is_free
-    chosen = np.argsort(-lengths, kind="stable")[: min(tuning.COMBINED, np.count_nonzero(lengths))]
+    chosen = np.argsort(-lengths, kind="stable")[: min(COMBINED, np.count_nonzero(lengths))]
     if len(chosen) < 3:
         return np.zeros(0)
     rank = np.full(len(lengths), -1)
     rank[chosen] = np.arange(len(chosen))
     kept = rank[owners] >= 0
     weights = np.random.default_rng(0).standard_normal(places.max() + 1)[places[kept]]
-    slots = rank[owners[kept]] * tuning.FOLDED_LENGTH + places[kept] % tuning.FOLDED_LENGTH
-    sums = np.bincount(slots, weights * values[kept], len(chosen) * tuning.FOLDED_LENGTH)
+    slots = rank[owners[kept]] * FOLDED_LENGTH + places[kept] % FOLDED_LENGTH
+    sums = np.bincount(slots, weights * values[kept], len(chosen) * FOLDED_LENGTH)
     folded = sums.reshape(len(chosen), -1)
     directions = np.nan_to_num(folded / np.linalg.norm(folded, axis=1, keepdims=True))
     return np.linalg.svd(directions, compute_uv=False)

@@ -16,6 +16,9 @@ from .dependence import least_angles
 from .entries import Entries
 from .scaling import choose_scales
 
+# The next problem keeps the units while no number has grown or shrunk by more than this factor.
+UNITS_DRIFT = 4.0
+
 
 class ConicProblem:
     """A problem as the adaptive rule sees it: one scaled conic form for each stage.
@@ -23,13 +26,11 @@ class ConicProblem:
     `forms` has the first stage, as one scenario, and then each group.
 
     `angles`, the least of rows and of columns, say how small a residual must be.
-    With `discounts`, the scales ignore outliers and sides that stand in for infinity. Those of the
-    problem `before` are kept if the pattern is the same and no number has moved far.
+    The scales of the problem `before` are kept if the pattern is the same and no number has moved
+    far.
     """
 
-    def __init__(
-        self, problem: Problem, seam: Seam, discounts: bool, before: Self | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, seam: Seam, before: Self | None = None) -> None:
         self.problem = problem
         first, coupling, sign = problem._whole_first, problem._coupling, problem._sign
         chances = [np.ones(1), *(problem.probabilities[g.indices] for g in problem._groups)]
@@ -38,14 +39,13 @@ class ConicProblem:
         weights = [np.maximum(p, floor) if (p < floor).any() else p for p in chances]
         own = before._first if before else None
         if own is None or own.stage is not first or own.sign != sign:
-            own = conic_form(
-                first, 1, sign, discounts, coupled=coupling.rows if coupling else NO_ROWS
-            )
+            coupled = coupling.rows if coupling else NO_ROWS
+            own = conic_form(first, 1, sign, shrinks_far=True, coupled=coupled)
         # Often only the scenarios change. One solve alone need not pay for the memory.
         self._first: ConicForm | None = own if before else None
         forms = [
             own,
-            *(conic_form(stage, len(at), sign, discounts) for stage, at in problem._groups),
+            *(conic_form(stage, len(at), sign, shrinks_far=True) for stage, at in problem._groups),
         ]
         forms = with_terms(forms, problem, weights)
         sizes = [[numbers.summary()[2] for numbers in form.numbers] for form in forms]
@@ -53,7 +53,7 @@ class ConicProblem:
         if before is not None and not before._suits(forms, self._sizes, seam):
             before = None
         if before is None:
-            scales = choose_scales(forms, seam, discounts)
+            scales = choose_scales(forms, seam)
         else:
             scales, self._sizes = [form.scales for form in before.forms], before._sizes
         self._readings: list[Reading] = before._readings if before else []
@@ -70,7 +70,7 @@ class ConicProblem:
         suits = len(forms) == len(self.forms) and all(map(ConicForm.has_rows_of, forms, self.forms))
         if suits:
             ends = np.minimum(sizes, self._sizes), np.maximum(sizes, self._sizes)
-            suits = bool((ends[1] <= tuning.UNITS_DRIFT * ends[0]).all())
+            suits = bool((ends[1] <= UNITS_DRIFT * ends[0]).all())
         return not seam.max(np.array([float(not suits)]))[0]
 
     def _has_angles_of(self, forms: list[ConicForm]) -> bool:

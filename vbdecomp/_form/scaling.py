@@ -17,6 +17,14 @@ from .._base.seam import Seam
 from .._kernels.sparse.least_squares import DATA_WEIGHT, robust_fit
 from .conic import ConicForm, Scales
 
+# The weights in the fit, beside 1 for a coefficient. A side that holds at the origin may be a
+# stand-in for infinity, so it counts for less, and the more so if it is a bound.
+LOOSE_ROW_SHARE, LOOSE_BOUND_SHARE = 0.5, 0.25
+# Sides that stand in for infinity set the units only if no other side does.
+STAND_IN_SHARE = 1e-3
+# A loose side that is still further away than this is scaled down, lest it drag the start along.
+FARTHEST_SIDE = 64.0
+
 
 class _Unknowns(NamedTuple):
     """Where a form's scales are in the fit. A row's scale is the product of two of them."""
@@ -27,17 +35,17 @@ class _Unknowns(NamedTuple):
     end: int
 
 
-def choose_scales(forms: Sequence[ConicForm], seam: Seam, discounts: bool = True) -> list[Scales]:
+def choose_scales(forms: Sequence[ConicForm], seam: Seam) -> list[Scales]:
     """The first form is the first stage; its scales are the same in every process."""
     # Unknown 0 is fixed at zero, and 1 is the objective's.
     places = [_place(forms[0], 2, np.zeros(0, np.intp))]
     of_nodes = np.concatenate([places[0].columns, places[0].high])
     for form in forms[1:]:
         places.append(_place(form, places[-1].end, of_nodes[form.links]))
-    parts = [_terms(form, place, discounts) for form, place in zip(forms, places, strict=True)]
+    parts = [_terms(form, place) for form, place in zip(forms, places, strict=True)]
     unknowns, sizes, weights, is_coefficient = map(np.concatenate, zip(*parts, strict=True))
     rows, logs = np.where(is_coefficient[:, None], unknowns[:, :2], 0), np.zeros(places[-1].end)
-    fit = unknowns, -sizes, weights, rows, discounts
+    fit = unknowns, -sizes, weights, rows
     robust_fit(logs, 1, *fit)
     if seam.size > 1:
         common, vote = places[0].end, 1.0 if len(forms) > 1 else 1e-9
@@ -69,9 +77,7 @@ def _is_loose(form: ConicForm) -> Mask:
     return inequality & (form.rhs.summary()[1] < 0)
 
 
-def _terms(
-    form: ConicForm, place: _Unknowns, discounts: bool
-) -> tuple[Indices, Array, Array, Mask]:
+def _terms(form: ConicForm, place: _Unknowns) -> tuple[Indices, Array, Array, Mask]:
     """For each number that is not zero: its three unknowns, log, weight, and if it is in A."""
     own = place.columns[: form.size]
     of_matrix = place.high[form.rows], place.low[form.rows], place.columns[form.columns]
@@ -89,12 +95,10 @@ def _terms(
     loose, is_bound = _is_loose(form), np.arange(form.height) >= form.first_bound
     side_weights = np.full(form.height, DATA_WEIGHT)
     firm = int(np.count_nonzero(sizes[1][~loose]))
-    for kind, share in ((~is_bound, tuning.LOOSE_ROW_SHARE), (is_bound, tuning.LOOSE_BOUND_SHARE)):
+    for kind, share in (loose & ~is_bound, LOOSE_ROW_SHARE), (loose & is_bound, LOOSE_BOUND_SHARE):
         # However many they are, loose sides do not outvote the firmer ones.
-        count = int(np.count_nonzero(loose & kind))
-        side_weights[loose & kind] *= share * min(1.0, max(firm, 1) / max(count, 1))
-    if discounts:
-        side_weights[loose & (sizes[1] >= tuning.STAND_IN)] *= tuning.STAND_IN_SHARE
+        side_weights[kind] *= share * min(1.0, max(firm, 1) / max(int(np.count_nonzero(kind)), 1))
+    side_weights[loose & (sizes[1] >= tuning.STAND_IN)] *= STAND_IN_SHARE
     cost_weights = np.full(form.size + len(diagonal), DATA_WEIGHT)
     weights = np.r_[np.ones(len(sizes[0])), side_weights, cost_weights]
     magnitudes = np.concatenate(sizes)
@@ -108,5 +112,5 @@ def _rounded(form: ConicForm, place: _Unknowns, logs: Array) -> Scales:
     powers = np.exp2(np.round(np.clip(logs + 0.01, -300, 300)))
     rows = powers[place.high] * powers[place.low]
     distance = np.where(_is_loose(form), rows * form.rhs.summary()[2], 0.0)
-    rows /= np.exp2(np.ceil(np.log2(np.maximum(distance / tuning.FARTHEST_SIDE, 1))))
+    rows /= np.exp2(np.ceil(np.log2(np.maximum(distance / FARTHEST_SIDE, 1))))
     return Scales(rows, powers[place.columns], float(powers[1]))

@@ -11,6 +11,8 @@ from .._model.stage import Stage
 from .entries import Entries
 
 EQUAL, LOWER, UPPER = range(3)
+# A stand-in for infinity is scaled apart if it is this many times that of another scenario.
+FAR_APART = 1e4
 
 
 class Origins(NamedTuple):
@@ -83,8 +85,8 @@ def _existence(
     sometimes_far = may_shrink & np.array(
         [
             np.zeros_like(equal),
-            (low_least <= -tuning.STAND_IN) & (low_least < -tuning.FAR_APART * np.abs(low_most)),
-            (up_most >= tuning.STAND_IN) & (up_most > tuning.FAR_APART * np.abs(up_least)),
+            (low_least <= -tuning.STAND_IN) & (low_least < -FAR_APART * np.abs(low_most)),
+            (up_most >= tuning.STAND_IN) & (up_most > FAR_APART * np.abs(up_least)),
         ]
     )
     is_uneven = sometimes_infinite | (sometimes_far & exists).any(axis=0)

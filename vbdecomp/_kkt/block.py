@@ -104,7 +104,7 @@ class Arithmetic(NamedTuple):
     precision: Precision
     threads: int
     has_random_matrix: bool
-    pivot_noise: float
+    pivot_noise: Array
 
 
 class ScenarioBlock(ABC):

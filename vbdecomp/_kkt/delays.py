@@ -16,6 +16,11 @@ from .._kernels.runtime.lanes import WIDTH
 from .._kernels.sparse.symbolic import Elimination, Pattern, best_elimination, pattern_graph
 from .costs import cost_on_blas
 
+# A Schur complement with fewer entries is not worth the search for pivots to delay.
+SMALLEST_SCHUR = 30_000
+# Pivots with more entries below them are delayed, and so is all that depends on them.
+TALLEST_PIVOT = 32
+
 
 class Delay(NamedTuple):
     """The scenario's pattern and order, now with the delayed nodes trailing behind the links."""
@@ -30,7 +35,7 @@ def best_delay(
     """None where the `whole` elimination, down to the links, costs less."""
     links = int(pattern.trailing.sum())
     pivots = len(whole.order) - links
-    if whole.counts[pivots:].sum() < tuning.SMALLEST_SCHUR:
+    if whole.counts[pivots:].sum() < SMALLEST_SCHUR:
         return None
     is_late, own = _late_pivots(whole, pivots), whole.order[:pivots]
     if not is_late.any():
@@ -47,7 +52,7 @@ def _is_cheaper(
 ) -> bool:
     dense = whole.counts[pivots:]
     # Ordering the merged remainders is itself dear, so hopeless cases end here.
-    too_many = (pivots - early) * scenarios > dense.sum() / tuning.TALLEST_PIVOT
+    too_many = (pivots - early) * scenarios > dense.sum() / TALLEST_PIVOT
     if too_many or partial.counts[early:].sum() * scenarios > 2 * dense.sum():
         return False
 
@@ -61,7 +66,7 @@ def _is_cheaper(
 
 def _late_pivots(whole: Elimination, pivots: int) -> Mask:
     is_late = np.zeros(len(whole.order), bool)
-    newest = np.flatnonzero(whole.counts[:pivots] > tuning.TALLEST_PIVOT)
+    newest = np.flatnonzero(whole.counts[:pivots] > TALLEST_PIVOT)
     while len(newest):
         is_late[newest] = True
         parents = np.unique(whole.parent[newest])

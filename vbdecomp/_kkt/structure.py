@@ -27,6 +27,14 @@ from . import costs
 from .delays import best_delay
 
 BYTES_PER_FACTOR_ENTRY, BYTES_PER_LARGE_FACTOR_ENTRY = 80, 24
+# Added to the pivots of variables and equations, which may have no other, and to those of rows.
+REGULARISATION, ROW_REGULARISATION = 1e-10, 1e-14
+# The share of both in extended precision. With less, rows that differ only by the rounding of their
+# data would count as independent.
+EXTENDED_REGULARISATION = 1e-13
+# The least logarithmic part of a barrier's weight, as a share of the mean weight. The volumetric
+# barrier alone does not see the rows that a stage's own variables do not touch.
+LEAST_BARRIER_WEIGHT = 1e-2
 
 
 class Contribution(NamedTuple):
@@ -86,7 +94,7 @@ class Structure:
             pattern = pattern._replace(couplings=couplings)
         self.analysis = plan = self._analyse(pattern, elimination, graph, form.width)
         regularisation = self._regularisation(form, pattern.zero_diagonal)
-        regularisation *= 1.0 if precision is DOUBLE else tuning.EXTENDED_REGULARISATION
+        regularisation *= 1.0 if precision is DOUBLE else EXTENDED_REGULARISATION
         self.regularisation = np.concatenate([regularisation, self.contribution.regularisation])
         self._usual_regularisation = self.regularisation.copy()
         self.zero_diagonal = _still_zero(pattern, plan)
@@ -112,7 +120,7 @@ class Structure:
         directions = max(1, min(free, order))
         volumetric, logarithmic = share * np.array(barrier._checked_mixture(directions, order))
         self.mean_weight = volumetric * directions / order + logarithmic
-        logarithmic = max(logarithmic, tuning.LEAST_BARRIER_WEIGHT * self.mean_weight)
+        logarithmic = max(logarithmic, LEAST_BARRIER_WEIGHT * self.mean_weight)
         self.mixture = np.array([volumetric, logarithmic], float)
 
     def _pattern(self, form: ConicForm, contribution: Contribution) -> Pattern:
@@ -144,14 +152,12 @@ class Structure:
 
     def _regularisation(self, form: ConicForm, zero_diagonal: Mask) -> Array:
         """What is added to each of the form's own pivots, with its sign."""
-        regularisation = np.full(len(self._signs), tuning.VARIABLE_REGULARISATION)
+        regularisation = np.full(len(self._signs), REGULARISATION)
         for cone in self.cones:
             nodes = cone.diagonal_nodes()
             regularisation[nodes] = np.minimum(regularisation[nodes], cone.regularisation)
         is_equation = zero_diagonal[form.width : len(regularisation)]
-        regularisation[form.width :] = np.where(
-            is_equation, tuning.EQUATION_REGULARISATION, tuning.ROW_REGULARISATION
-        )
+        regularisation[form.width :] = np.where(is_equation, REGULARISATION, ROW_REGULARISATION)
         return regularisation * self._signs
 
     def _analyse(

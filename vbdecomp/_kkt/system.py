@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._base import tuning
 from .._base.arrays import Array, Indices
 from .._base.seam import Seam
 from .._cones.barriers import Barrier
@@ -34,6 +33,10 @@ from .block import (
 )
 from .handover import Handover
 from .structure import NO_CONTRIBUTION, Contribution, Structure, node_count
+
+# The first stage's barrier is divided by K to this power. Undivided, one of its bounds holds as
+# much of the gap as all K copies of a row, and steps grow with K. At one, they do so on other LPs.
+FIRST_STAGE_POWER = 0.5
 
 
 class Direction(NamedTuple):
@@ -64,13 +67,12 @@ class NewtonSystem:
         barrier: Barrier,
         threads: int,
         seam: Seam,
-        cautious: bool,
         precision: Precision,
     ) -> None:
         self._seam, self._precision = seam, precision
         # Extended precision needs only one form of each kernel, and delayed nodes are doubles.
         is_plain = precision is DOUBLE
-        may_delay = seam.size == 1 and is_plain and not cautious
+        may_delay = seam.size == 1 and is_plain
         groups = [(form, Structure(form, barrier, precision, may_delay)) for form in forms[1:]]
         size, self._variables = forms[0].linkable, forms[0].size
         keys = [item.schur_pairs[:, 0] * size + item.schur_pairs[:, 1] for _, item in groups]
@@ -78,19 +80,19 @@ class NewtonSystem:
         pairs = np.column_stack(np.divmod(used, max(size, 1)))
         contribution = self._hand_over(groups, pairs, forms[0])
         count = seam.sum(np.array([sum(form.scenarios for form in forms[1:])], float))[0]
-        share = max(count, 1) ** -tuning.FIRST_STAGE_POWER
+        share = max(count, 1) ** -FIRST_STAGE_POWER
         first = Structure(forms[0], barrier, precision, contribution=contribution, share=share)
 
         self._structures, self._shares = [first, *(item for _, item in groups)], np.ones(2)
         wanted = [cone.parameters for item in self._structures for cone in item.cones]
         self.parameters = StepParameters(*-seam.max(-np.min([StepParameters(), *wanted], axis=0)))
         self.costs = seam.sum(sum((item.costs for _, item in groups), np.zeros(2))) + first.costs
-        noise = self.parameters.pivot_noise + cautious * tuning.CAUTIOUS_PIVOT_NOISE
         # Agreed, because the two forms of a kernel round differently and the first stage must not.
         is_random = any(seam.gather(any(form.coefficients.is_random for form in forms)))
         is_random |= not is_plain
-        noise *= precision.rounding / DOUBLE.rounding
-        arithmetic = Arithmetic(precision, threads, is_random, noise)
+        self._usual_noise = self.parameters.pivot_noise * precision.rounding / DOUBLE.rounding
+        self._noise = np.array([self._usual_noise])
+        arithmetic = Arithmetic(precision, threads, is_random, self._noise)
         self.groups = [scenario_block(form, item, arithmetic) for form, item in groups]
         self.first = first_block(forms[0], first, arithmetic)
         self.blocks: list[ScenarioBlock] = [self.first, *self.groups]
@@ -177,10 +179,14 @@ class NewtonSystem:
         return Sums(*sums.tolist()), Maxima(*self._maxima(reports).tolist())
 
     def scale_regularisation(self, shares: Array) -> None:
-        """From the next `linearise` on, use these shares of the rows' and the variables' usual."""
+        """From the next `linearise` on, use these shares of the rows' and the variables' usual.
+
+        What pivots gain for their rounding errors follows the first share.
+        """
         for structure in self._structures if (shares != self._shares).any() else ():
             structure.scale_regularisation(shares)
         self._shares = shares.copy()
+        self._noise[0] = self._usual_noise * shares[0]
 
     def predict(self) -> Direction:
         """Finish the solve that `linearise` began."""

@@ -48,8 +48,8 @@ class Residuals:
 class Iteration:
     """One Newton step, and the point that it reached.
 
-    `phase` is "main", "extended" or "retry" in a later attempt, or names the auxiliary problem
-    that the step and its figures belong to: "feasibility", "elastic" or "ray".
+    `phase` is "main", "extended" in an attempt with more digits, or names the auxiliary problem
+    that the step and its figures belong to: "feasibility" or "ray".
     """
 
     iteration: int

@@ -186,30 +186,6 @@ def homogeneous(stage: Stage, box: Array, counts: Mask | None = None) -> Stage:
     )
 
 
-def elastic(stage: Stage, units: Sequence[Array] | None = None) -> Stage:
-    """The stage whose cost is the sum of its violations. Bounds still hold, so it is feasible.
-
-    Each finite side of each cone gains a variable. `units` has, for each row of each constraint,
-    the violation that costs one.
-    """
-    reliefs, count = [], 0
-    for index, item in enumerate(stage.constraints):
-        shape = item._shape
-        unit = shape.identity() * (1.0 if units is None else units[index])
-        finite = [np.isfinite(np.atleast_2d(side)).any(axis=0) for side in item._sides.signed()]
-        is_upper, rows = np.nonzero(np.array(finite) & (unit != 0))
-        keys = is_upper * shape.size + shape.cone_indices()[rows]
-        sides, columns = np.unique(keys, return_inverse=True)
-        values = np.where(is_upper, -unit[rows], unit[rows])
-        reliefs.append((rows, count + columns, values))
-        count += len(sides)
-    added = [
-        ScenarioMatrix((item._shape.size, count), *relief)
-        for item, relief in zip(stage.constraints, reliefs, strict=True)
-    ]
-    return widened(costless(stage), count, cost=1.0, lower=0.0, columns=added)
-
-
 def evenly_elastic(stage: Stage, sizes: Sequence[Array]) -> Stage:
     """Minimise a last variable: the share of its `sizes` by which every constraint gives way.
 

@@ -11,7 +11,7 @@ from .._base.arrays import Array
 from .._model.groups import Group
 from .._model.problem import Problem
 from .._model.stage import Stage
-from .._model.transforms import costless, elastic, homogeneous, relinked
+from .._model.transforms import costless, homogeneous
 from .constraint_map import ConstraintMap
 from .units import Units
 
@@ -39,15 +39,6 @@ def only_scenarios(system: ConstraintMap, scenarios: Sequence[int]) -> tuple[Pro
     first = whole._coupling.without_rows() if whole._coupling else whole.first
     alone = Problem(first, sense=whole.sense, offset=whole.offset)
     return alone._with_groups(groups, np.full(count, 1 / len(scenarios))), rows, columns
-
-
-def elastic_problem(system: ConstraintMap, units: Units) -> Problem:
-    """The least violation: if it is positive, the duals prove infeasibility."""
-    stages = []
-    for part in system.parts:
-        sizes = [piece.shape.rows(part.view(units.rows, piece)[0]) for piece in part.pieces]
-        stages.append(elastic(part.stage, sizes))
-    return _problem(system, [stages[0], *(relinked(stage, stages[0].size) for stage in stages[1:])])
 
 
 def ray_problem(system: ConstraintMap, units: Units, only: Array | None = None) -> Problem:

@@ -30,8 +30,6 @@ ATTEMPTS = (
     # Twice the digits, at several times the cost, for Newton systems that doubles cannot solve.
     Attempt("extended", Setup(EXTENDED), is_warm=True),
     Attempt("extended", Setup(EXTENDED)),
-    # This one fails on other problems than the first does.
-    Attempt("retry", Setup(cautious=True)),
 )
 
 
@@ -99,7 +97,7 @@ def best_outcome(
         if setup.start is given.start is not None and not (is_solved or progress.limit()):
             progress.log.line(f"Starting cold, as {outcome.trouble or 'that fell short'}.")
             continue
-        # More digits or other scales cannot help a later attempt that converged.
+        # An attempt that converged with more digits cannot be bettered.
         is_final = best is not None and outcome.has_converged and outcome.error < best.error
         best = outcome if best is None or outcome.error < best.error else best
         if best.error <= goal or is_final or best.is_halted or diagnosis.status or progress.limit():

@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 
-from .._base import tuning
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._cones.barriers import LogarithmicBarrier
@@ -31,7 +30,18 @@ from .algorithm import Measures, Path
 from .monitor import Inspection, Monitor, Progress
 from .settings import Setup
 
-ELASTIC = True
+# Suspect iterates that may fail as proofs before the auxiliary problems are asked, and the steps
+# that each of those gets.
+PROOF_PATIENCE, MOST_AUXILIARY_STEPS = 6, 100
+# The error of a point that counts as feasible, whatever the user's tolerance.
+FEASIBLE = 1e-8
+# Before the gap has closed, its violations times its distance from the origin must be this small.
+PLAINLY_FEASIBLE = 1e-12
+# The ray problem is solved this far, and its iterates are tried from this error on.
+FINEST_AUXILIARY, PROMISING = 1e-11, 1e-5
+# A scenario is unlikely if its probability, as a share of the mean, is below this many times the
+# tolerance, and below the second figure.
+UNLIKELY, NEVER_UNLIKELY = 10.0, 1e-4
 
 
 class Diagnosis:
@@ -77,14 +87,14 @@ class Diagnosis:
         # A problem whose error keeps falling is only badly scaled.
         if measures.lenient_error < self._least_error / 2:
             self._least_error, self._suspicions = measures.lenient_error, 0
-        if not measures.suspicion or self._suspicions >= tuning.PROOF_PATIENCE:
+        if not measures.suspicion or self._suspicions >= PROOF_PATIENCE:
             return None
         self._suspicions += 1
         if measures.suspicion == Status.infeasible:
             self._try_farkas(path, self._system.sign)
         else:
             self._try_ray(path)
-        if self._ray is not None or self._suspicions == tuning.PROOF_PATIENCE:
+        if self._ray is not None or self._suspicions == PROOF_PATIENCE:
             self.investigate()
         return self.status
 
@@ -111,7 +121,7 @@ class Diagnosis:
         """Look for a ray in scenarios so unlikely that their costs hide within the tolerance."""
         problem, seam = self._problem, self._progress.seam
         count = max(seam.sum(np.array([problem.scenarios], float))[0], 1)
-        least = min(tuning.UNLIKELY * self._progress.settings.tol, tuning.NEVER_UNLIKELY) / count
+        least = min(UNLIKELY * self._progress.settings.tol, NEVER_UNLIKELY) / count
         suspects = (problem.probabilities > 0) & (problem.probabilities < least)
         for stage, indices in problem._groups if suspects.any() else ():
             gain = stage.cost if problem.sense == "max" else -stage.cost
@@ -130,13 +140,9 @@ class Diagnosis:
             self._settle_feasibility()
 
     def _settle_feasibility(self) -> None:
-        system = self._system
         if self._is_open("feasibility") and self._feasible is None:
-            problem = auxiliary.feasibility_problem(system)
+            problem = auxiliary.feasibility_problem(self._system)
             self._solve(problem, "feasibility", self._inspect_growth, self._note_feasible)
-        if ELASTIC and self._is_open("elastic") and self._feasible is None:
-            problem = auxiliary.elastic_problem(system, self._units)
-            self._solve(problem, "elastic", self._inspect_violation, self._inspect_least)
 
     def _is_open(self, phase: str) -> bool:
         return not (self._farkas or phase in self._asked or self._progress.limit())
@@ -148,28 +154,23 @@ class Diagnosis:
         """`inspect` sees each iterate, and `end` the best one."""
         self._asked.add(phase)
         self._tries = 0
-        tol = tuning.FEASIBLE if phase == "feasibility" else tuning.FINEST_AUXILIARY
+        tol = FEASIBLE if phase == "feasibility" else FINEST_AUXILIARY
         progress, barrier = self._progress, LogarithmicBarrier()
-        monitor = Monitor(problem, progress, phase, inspect, tuning.MOST_AUXILIARY_STEPS)
+        monitor = Monitor(problem, progress, phase, inspect, MOST_AUXILIARY_STEPS)
         settings = replace(progress.settings, barrier=barrier, rule=AdaptiveStep(), tol=tol)
         monitor.follow(settings, Setup(self._precision))
         if monitor.path is not None and monitor.status != Status.time_limit:
             end(monitor.path, monitor.best)
 
-    def _inspect_least(self, path: Path, best: Measures) -> None:
-        self._inspect_violation(path, best, True)
-        if abs(best.objective) <= tuning.FEASIBLE and not _is_clear_of_zero(best, 1.0, True):
-            self._note_feasible(path, best)
-
     def _note_feasible(self, path: Path, best: Measures) -> None:
         # The gap counts too: far along a ray, any point has small relative residuals.
-        if not self._farkas and best.lenient_error <= tuning.FEASIBLE:
+        if not self._farkas and best.lenient_error <= FEASIBLE:
             x = self._system.flatten(path.point(best=True))[0]
-            if max(violations(self._system, x, units=self._units)) <= 10 * tuning.FEASIBLE:
+            if max(violations(self._system, x, units=self._units)) <= 10 * FEASIBLE:
                 self._feasible = x
 
     def _inspect_growth(self, path: Path, measures: Measures) -> Status | None:
-        if measures.residuals.primal <= tuning.PLAINLY_FEASIBLE and self._try_feasible(path):
+        if measures.residuals.primal <= PLAINLY_FEASIBLE and self._try_feasible(path):
             return Status.optimal
         if measures.suspicion == Status.infeasible and self._is_worth_a_try():
             self._try_farkas(path, 1.0)
@@ -178,15 +179,7 @@ class Diagnosis:
     def _is_worth_a_try(self) -> bool:
         """Cleaning costs many steps, so after some failures it is tried ever more rarely."""
         self._tries += 1
-        return self._tries <= tuning.PROOF_PATIENCE or self._tries.bit_count() == 1
-
-    def _inspect_violation(
-        self, path: Path, measures: Measures, best: bool = False
-    ) -> Status | None:
-        is_clear = not self._farkas and _is_clear_of_zero(measures, 1.0, best)
-        if is_clear and (best or self._is_worth_a_try()):
-            self._try_farkas(path, 1.0, best)
-        return Status.infeasible if self._farkas else None
+        return self._tries <= PROOF_PATIENCE or self._tries.bit_count() == 1
 
     def _inspect_gain(self, path: Path, measures: Measures, best: bool = False) -> Status | None:
         is_clear = self._ray is None and _is_clear_of_zero(measures, -self._system.sign, best)
@@ -194,8 +187,8 @@ class Diagnosis:
             self._try_ray(path, best)
         return None if self._ray is None else Status.unbounded
 
-    def _try_farkas(self, path: Path, sign: float, best: bool = False) -> None:
-        _, rows, bounds = self._system.flatten(path.point(best))
+    def _try_farkas(self, path: Path, sign: float) -> None:
+        _, rows, bounds = self._system.flatten(path.point(best=False))
         found = cleaned_farkas(self._system, self._units, Farkas(sign * rows, sign * bounds))
         # Nearly parallel columns let a feasible point be huge, and such rows a dual one.
         if found and farkas_evidence(self._system, *found).survives(self._angles[1]):
@@ -206,7 +199,7 @@ class Diagnosis:
         system = self._system
         x = system.flatten(path.point(best=False))[0]
         distance = 1 + system.largest(np.abs(x) / self._units.columns)
-        if distance * max(violations(system, x, units=self._units)) <= tuning.PLAINLY_FEASIBLE:
+        if distance * max(violations(system, x, units=self._units)) <= PLAINLY_FEASIBLE:
             self._feasible = x
         return self._feasible is not None
 
@@ -260,7 +253,7 @@ class Diagnosis:
             return " There is no optimum: the problem is unbounded unless it is infeasible."
         if self._feasible is not None:
             return " The problem is feasible."
-        if "elastic" in self._asked and not self._progress.limit():
+        if "feasibility" in self._asked and not self._progress.limit():
             return " No feasible point was found, nor a proof that there is none."
         return ""
 
@@ -275,7 +268,7 @@ def _has_fixed_rays(stage: Stage) -> bool:
 
 
 def _is_clear_of_zero(measures: Measures, sign: float, is_last_chance: bool) -> bool:
-    """Whether an auxiliary problem's optimum seems to have this sign."""
+    """Whether the ray problem's optimum seems to have this sign."""
     least = min(sign * measures.objective, sign * measures.bound)
-    is_near = is_last_chance or measures.lenient_error <= tuning.PROMISING
+    is_near = is_last_chance or measures.lenient_error <= PROMISING
     return is_near and least > abs(measures.objective - measures.bound)

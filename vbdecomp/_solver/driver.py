@@ -40,6 +40,8 @@ from .workspace import Workspace
 ROUNDING = float(np.finfo(float).eps)
 NOT_CARRIED = "That answer does not hold for the problem as written, so it is solved again."
 NOT_SOLVED = "The scenarios gave no answer, so the problem is solved as one stage."
+# Further from an optimum, a point says too little of where that is to bound its own error.
+LARGEST_QUOTED_ERROR = 1e-3
 
 
 class Answer(NamedTuple):
@@ -230,7 +232,7 @@ def _message(status: Status, outcome: Outcome, tol: float) -> str:
     best = outcome.measures
     reached = f"the best point has a relative error of {best.uncertainty:.1e} or less"
     has_stalled = status == Status.numerical_error and not outcome.has_converged
-    if has_stalled or best.uncertainty > tuning.LARGEST_QUOTED_ERROR:
+    if has_stalled or best.uncertainty > LARGEST_QUOTED_ERROR:
         reached = "the best point may be far from an optimum"
     if best.uncertainty == math.inf:
         reached = "no usable point was reached"

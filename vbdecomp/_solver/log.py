@@ -17,14 +17,12 @@ HEADER = (
 )
 PHASES = {
     "main": "Back to the problem itself.",
-    "retry": "Trying again, in other units and from a start further inside.",
     "extended": "Trying again, with twice as many digits.",
     "feasibility": "Looking for any feasible point, without the costs.",
-    "elastic": "Looking for the least violation of the constraints.",
     "ray": "Looking for a direction in which the objective improves without end.",
 }
 # The phases that solve the user's own problem.
-SOLVING = ("main", "extended", "retry")
+SOLVING = ("main", "extended")
 # Rules that take thousands of steps are logged at intervals after this many.
 EVERY_STEP_UNTIL = 200
 INTERVAL = 1.0

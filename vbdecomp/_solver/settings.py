@@ -23,12 +23,11 @@ from .workspace import Workspace
 class Setup(NamedTuple):
     """How one attempt prepares its path.
 
-    A `cautious` one uses other scales, a start further inside, firmer pivots and no clipping. The
-    Newton system is taken from the `workspace` and left there. `margin` is that of the reductions.
+    The Newton system is taken from the `workspace` and left there. `margin` is that of the
+    reductions.
     """
 
     precision: Precision = DOUBLE
-    cautious: bool = False
     start: Point | None = None
     workspace: Workspace | None = None
     margin: float = 1.0
@@ -47,7 +46,7 @@ class StepRule(ABC):
 
     def _accepts(self, setup: Setup) -> bool:
         """Whether it can make such an attempt. By default it has only one, from a cold start."""
-        return setup.precision is DOUBLE and not setup.cautious and setup.start is None
+        return setup.precision is DOUBLE and setup.start is None
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ class Workspace:
         """The kept system with this problem's numbers, or else a new one from `analyse`."""
         # Nothing is kept meanwhile, as the time may run out with half the numbers loaded.
         (before, system), self._kept = self._kept or (None, None), None
-        conic = ConicProblem(problem, seam, True, before if self._keeps_scales else None)
+        conic = ConicProblem(problem, seam, before if self._keeps_scales else None)
         is_same = before is not None and conic.has_pattern_of(before)
         if seam.max(np.array([float(not is_same)]))[0] or system is None:
             del before, system

@@ -24,7 +24,6 @@ def robust_fit(
     wanted: Array,
     weights: Array,
     rows: Indices | None = None,
-    discounts: bool = True,
 ) -> None:
     """As `improve_fit`, and then again with less weight on the equations that miss by far.
 
@@ -32,7 +31,7 @@ def robust_fit(
     judged by the largest of its row, as rounding noise may outnumber the true ones.
     """
     trust, enough = weights, FIT_TOLERANCE * len(x)
-    for _ in range(1 + REFITS * discounts):
+    for _ in range(1 + REFITS):
         checkpoint()
         # The ridge settles the unknowns that no equation speaks for.
         improve_fit(unknowns, trust, wanted, x, fixed, 1e-9, enough)

@@ -38,6 +38,16 @@ from .data import LaneData
 
 ONE, TRIAL_LENGTHS = np.ones(1), np.array(tuning.TRIAL_LENGTHS)
 PREDICTOR, TRACE = Solve(PREDICT, (), None, 0), positions(Traces)
+# Below this many entries in all tiles together, waking a thread costs more than it saves.
+LEAST_PARALLEL_WORK = 5_000
+# Chunks of tiles keep their own sums over the links; this bounds the memory for them.
+MOST_TOTALS = 2**22
+# A chunk has at least so many times as much work as clearing and adding its sums.
+CHUNK_WORK = 200
+# The least-squares point counts as at least this far outside the cones.
+LEAST_DISTANCE = 1e-3
+# Steps longer than one over this are never taken, so the cones need not look further.
+LEAST_RATIO = 0.9
 
 
 class _Table(NamedTuple):
@@ -57,10 +67,8 @@ class LaneBlock(ScenarioBlock):
     def __init__(self, form: ConicForm, structure: Structure, arithmetic: Arithmetic) -> None:
         self._structure, self._arithmetic, self._cones = structure, arithmetic, structure.cones
         work = form.scenarios / arithmetic.precision.lanes.width * (len(form.rows) + form.height)
-        workers = (
-            arithmetic.threads if work >= tuning.LEAST_PARALLEL_WORK or structure.is_large else 1
-        )
-        sums = min(tuning.MOST_TOTALS, structure.costs[0] / tuning.CHUNK_WORK)
+        workers = arithmetic.threads if work >= LEAST_PARALLEL_WORK or structure.is_large else 1
+        sums = min(MOST_TOTALS, structure.costs[0] / CHUNK_WORK)
         chunks = max(8, int(sums) // (1 + len(form.links) ** 2 // 2))
         self._tiling = tiling = Tiling(form.scenarios, workers, chunks, arithmetic.precision)
         self._sizes = form.size, form.height, form.height
@@ -105,7 +113,7 @@ class LaneBlock(ScenarioBlock):
         return len(self._structure.schur_pairs)
 
     def _factorisation(self, analysis: Analysis, kind: type[Factorisation]) -> Factorisation:
-        noise = np.array([self._arithmetic.pivot_noise])
+        noise = self._arithmetic.pivot_noise
         return kind(
             self._tiling, analysis, self._data.values, self._structure.regularisation, noise
         )
@@ -262,7 +270,7 @@ class LaneBlock(ScenarioBlock):
     def substitute(self, first: Numbers, delayed: Array) -> Report:
         solve = self._solve
         sweep = self._sweep(self._substitute, solve.old, solve.new, solve.counts_crossings)
-        return self._report(sweep, self._outgoing.sums, tuning.LEAST_RATIO)
+        return self._report(sweep, self._outgoing.sums, LEAST_RATIO)
 
     def _substitute(self, old: int | None, new: int, counts_crossings: bool) -> list[Step]:
         (_, s, z), (dx, ds, dz) = self._point, (direction := self._direction(new))
@@ -323,7 +331,7 @@ class LaneBlock(ScenarioBlock):
         return steps + self._forward(self._factor or self._system.matrix)
 
     def adopt_least_squares(self) -> Report:
-        return self._report(self._sweep(self._adopt), self._outgoing.sums, tuning.LEAST_DISTANCE)
+        return self._report(self._sweep(self._adopt), self._outgoing.sums, LEAST_DISTANCE)
 
     def _adopt(self) -> list[Step]:
         least, height = self._direction(0), self._form.height

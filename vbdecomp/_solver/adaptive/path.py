@@ -27,12 +27,34 @@ from .safeguards import Safeguards
 
 # The cost on the slacks of unlikely scenarios is this share of mu, and at most its square.
 DAMPING = 3e-3
+# Least squares are shifted this many times their distance from the cones, as Mehrotra does.
+START_SHIFT = 1.5
+# The start lies at least this far inside.
+LEAST_SHIFT = 0.1
+# A start that proves too near the boundary has its slacks and duals increased this many times.
+INFLATION = 1000.0
+# The weights are refreshed when the gap has fallen by this factor, until the error is this small.
+# Each refresh moves the central path, and late ones cost more steps than they save.
+REFRESH_AFTER, REFRESH_UNTIL = 1e-2, 1e-1
+# The gap is not aimed below this share of the residuals, nor far below the tolerance: that spoils
+# the factorisation; but it falls by the second factor at least.
+GAP_FLOOR, SLOWEST_FALL = 0.1, 0.3
+# Gondzio's corrector aims at a step that is longer by this.
+LONGER_BY = 0.35
+# A step gets that corrector below this length for each solve that a factorisation costs. Where that
+# comes to less than the second figure, the corrector's memory is saved.
+CORRECTOR_WORTH, SHORTEST_CORRECTED = 0.2, 0.15
+# Beyond this many bytes, the best point is copied only before a step that may be worse.
+LARGEST_SPARE = 2**27
+# A step may be so long that this share of the entries would leave their cone, if that makes it
+# this many times as long.
+CLIPPED_SHARE, CLIPPING_GAIN = 0.05, 1.05
 
 
 def _spare_saved(system: NewtonSystem, seam: Seam) -> tuple[bool, int]:
     """Whether a copy of the best point is too dear to make at each step, and the bytes so saved."""
     spare = sum(block.spare_memory for block in system.blocks)
-    is_dear = bool(seam.max(np.array([float(spare)]))[0] > tuning.LARGEST_SPARE)
+    is_dear = bool(seam.max(np.array([float(spare)]))[0] > LARGEST_SPARE)
     return is_dear, spare * is_dear
 
 
@@ -43,22 +65,22 @@ class AdaptivePath:
     _state: State
 
     def __init__(self, problem: Problem, settings: Settings, seam: Seam, setup: Setup) -> None:
-        cautious, precision, workspace = setup.cautious, setup.precision, setup.workspace
+        precision, workspace = setup.precision, setup.workspace
 
         def analyse(forms: list[ConicForm]) -> NewtonSystem:
-            new = NewtonSystem(forms, settings.barrier, settings.threads, seam, cautious, precision)
+            new = NewtonSystem(forms, settings.barrier, settings.threads, seam, precision)
             needed = sum(block.memory for block in new.blocks) - _spare_saved(new, seam)[1]
             advice = "use fewer or smaller scenarios"
             require_memory_everywhere(needed, "problem: solving it", advice, seam)
             return new
 
         if workspace is None:
-            conic = ConicProblem(problem, seam, discounts=not cautious)
+            conic = ConicProblem(problem, seam)
             system = analyse(conic.forms)
         else:
             conic, system = workspace.set_up(problem, seam, analyse)
         self._conic, self._system, self._is_kept = conic, system, workspace is not None
-        self._tol, self._cautious, self._parameters = settings.tol, cautious, system.parameters
+        self._tol, self._parameters = settings.tol, system.parameters
         self._judge = Judge(conic, settings.tol, precision.rounding, setup.margin)
         has_curvature = any(len(form.quadratic.rows) for form in conic.forms)
         self._is_quadratic = bool(seam.max(np.array([float(has_curvature)]))[0])
@@ -67,8 +89,7 @@ class AdaptivePath:
         self._spare_is_dear = _spare_saved(system, seam)[0]
         factor, solve = system.costs
         # Below this length, what a corrector may add to a step is worth more than its solve.
-        worth = tuning.CORRECTOR_WORTH * factor / max(solve, 1)
-        self._short_step = min(tuning.LONGEST_CORRECTED, worth)
+        self._short_step = CORRECTOR_WORTH * factor / max(solve, 1)
         # None at a new point, which counts as centred.
         self._direction: Direction | None = None
         self._is_best, self._weighed_at = False, math.inf
@@ -80,13 +101,11 @@ class AdaptivePath:
         traces, outside = self._system.least_squares()
         s_sum, z_sum, order, gap, _ = traces
         self._count_weights(traces)
-        primal, dual = inside = tuning.START_SHIFT * outside
+        primal, dual = inside = START_SHIFT * outside
         gap += primal * z_sum + dual * s_sum + primal * dual * order
         balance = 0.5 * gap / np.array([z_sum + dual * order, s_sum + primal * order])
-        room = tuning.INFLATION if self._cautious else 1.0
-        self._advance(
-            None, Move(room * np.fmax(inside + balance, tuning.LEAST_SHIFT), False, 0.0, DAMPING**2)
-        )
+        shifts = np.fmax(inside + balance, LEAST_SHIFT)
+        self._advance(None, Move(shifts, False, 0.0, DAMPING**2))
         return self._mu
 
     def review(self) -> None:
@@ -145,7 +164,7 @@ class AdaptivePath:
 
     def _count_weights(self, traces: Traces) -> None:
         self._total_weight = traces.weights
-        self._most_clipped = 0.0 if self._cautious else tuning.CLIPPED_SHARE * traces.order
+        self._most_clipped = CLIPPED_SHARE * traces.order
 
     def _advance(self, direction: Direction | None, move: Move) -> None:
         self._system.advance(direction, move)
@@ -157,26 +176,26 @@ class AdaptivePath:
         """An infeasible start must be as large as the solution."""
         if self._safeguards.wants_room():
             traces = self._system.traces()
-            amounts = tuning.INFLATION * np.array([traces.slacks, traces.duals]) / traces.order
+            amounts = INFLATION * np.array([traces.slacks, traces.duals]) / traces.order
             self._advance(None, Move(amounts, self._is_best))
             self._weighed_at = math.inf
 
     def _refresh_weights(self) -> None:
         gap, error = self._state.gap, self._state.error
-        if gap < tuning.REFRESH_AFTER * self._weighed_at and error > tuning.REFRESH_UNTIL:
+        if gap < REFRESH_AFTER * self._weighed_at and error > REFRESH_UNTIL:
             self._total_weight, self._weighed_at = self._system.reweigh(self._mu), gap
 
     def _centring(self, predictor: Direction) -> float:
         """Mehrotra's rule: a power of what the predictor would leave of the gap."""
         state, lengths = self._state, np.minimum(predictor.longest, 1)
-        gap_left = max(self._gap_left(predictor, lengths), tuning.LEAST_GAP_LEFT)
+        gap_left = max(self._gap_left(predictor, lengths), 0.0)
         fall = gap_left**self._parameters.centring_power
         if state.error > tuning.FAR_ERROR and state.drift > state.gap:
             # While the residuals outweigh the gap, closing the gap would only trap the iterate.
             fall = max(fall, state.drift / state.gap * (1 - lengths.min()))
         elif state.relative_gap > 0:
-            floor = tuning.GAP_FLOOR * max(state.noise.max(), self._tol / 100)
-            fall = max(fall, min(tuning.SLOWEST_FALL, floor / state.relative_gap))
+            floor = GAP_FLOOR * max(state.noise.max(), self._tol / 100)
+            fall = max(fall, min(SLOWEST_FALL, floor / state.relative_gap))
         return min(fall, 1.0)
 
     def _correct(self, predictor: Direction, mu: float) -> Direction:
@@ -184,23 +203,15 @@ class AdaptivePath:
         return self._add_solve(CORRECT, (mu,), predictor, predictor.slot)
 
     def _recentre(self, direction: Direction, mu: float) -> Direction:
-        """Gondzio's correctors, for as long as they lengthen the step enough to pay."""
-        may_pay = self._short_step > tuning.SHORTEST_CORRECTED
-        for _ in range(tuning.MOST_CORRECTORS * int(may_pay)):
-            lengths = np.minimum(direction.longest, 1)
-            if np.maximum(lengths, self._clipped_lengths(direction)).min() > self._short_step:
-                break
-            most = np.minimum(direction.firm, 1)
-            hoped = np.minimum(most, tuning.LONGER_BY * lengths + tuning.LONGER_PLUS)
-            if (hoped - lengths).sum() < tuning.LEAST_HOPE:
-                break
-            trial = self._add_solve(RECENTRE, (mu, *hoped), direction, 1 - direction.slot)
-            gain = np.minimum(trial.longest, 1).sum() - lengths.sum()
-            if gain > 0:
-                direction = trial
-            if not gain > tuning.LEAST_GAIN * (hoped - lengths).sum():
-                break
-        return direction
+        """Gondzio's corrector, where the step is so short that another solve pays."""
+        lengths = np.minimum(direction.longest, 1)
+        hoped = np.minimum(lengths + LONGER_BY, np.minimum(direction.firm, 1))
+        is_short = np.maximum(lengths, self._clipped_lengths(direction)).min() < self._short_step
+        may_pay = self._short_step > SHORTEST_CORRECTED and (hoped > lengths).any()
+        if not (is_short and may_pay):
+            return direction
+        trial = self._add_solve(RECENTRE, (mu, *hoped), direction, 1 - direction.slot)
+        return trial if np.minimum(trial.longest, 1).sum() > lengths.sum() else direction
 
     def _refine(self, direction: Direction) -> Direction:
         """Iterative refinement, beyond the round that comes with each corrector."""
@@ -211,7 +222,7 @@ class AdaptivePath:
     def _step_lengths(self, direction: Direction) -> tuple[Array, bool]:
         """The primal and the dual length, and whether they clip some entries."""
         lengths, longer = self._short_of(direction.longest), self._clipped_lengths(direction)
-        clips = bool((longer > tuning.CLIPPING_GAIN * lengths).any())
+        clips = bool((longer > CLIPPING_GAIN * lengths).any())
         lengths = np.maximum(lengths, longer) if clips else lengths
         # With a quadratic cost, unequal steps would leave a dual residual of their own.
         return np.full(2, lengths.min()) if self._is_quadratic else lengths, clips

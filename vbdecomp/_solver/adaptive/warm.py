@@ -17,6 +17,17 @@ from ..algorithm import Breakdown
 from .measures import SMALL_OBJECTIVE
 from .path import AdaptivePath
 
+# The start aims at this many times the gap that the new data open. Less is faster where nothing
+# comes to bind or ceases to, and much slower where many do.
+WARM_GAP = 10.0
+# It aims at no less than this share of the objective, and mu is at least the second figure times
+# the square of the largest relative residual.
+LEAST_WARM_GAP, WARM_UNSEEN = 1e-7, 1e-2
+# A point is shifted this many times its distance from an LMI's cone.
+WARM_SHIFT = 1.1
+# The start gives way to a cold start if so many steps leave more than this share of the residuals.
+WARM_TRIAL, WARM_LEFT = 4, 0.5
+
 
 class WarmPath(AdaptivePath):
     """The default rule from an earlier point. It breaks down once a cold start looks better."""
@@ -29,14 +40,14 @@ class WarmPath(AdaptivePath):
         traces, outside = system.adopt(self._conic.tables(self.earlier))
         sums, maxima = system.measure()
         self._count_weights(traces)
-        shifts = tuning.WARM_SHIFT * outside
+        shifts = WARM_SHIFT * outside
         opened = abs(sums.gap) + sums.primal_effect + sums.dual_effect
         opened += float((outside - tuning.LEAST_OUTSIDE) @ np.abs([traces.duals, traces.slacks]))
         # A row that was idle, or a variable that was zero, shows in no term of the gap.
         unseen = max(maxima.primal_relative, maxima.dual_relative) ** 2
-        least = tuning.LEAST_WARM_GAP * max(abs(sums.primal), SMALL_OBJECTIVE)
-        gap = max(tuning.WARM_GAP * opened, least)
-        mu = max(gap / (traces.weights or math.inf), tuning.WARM_UNSEEN * unseen)
+        least = LEAST_WARM_GAP * max(abs(sums.primal), SMALL_OBJECTIVE)
+        gap = max(WARM_GAP * opened, least)
+        mu = max(gap / (traces.weights or math.inf), WARM_UNSEEN * unseen)
         if not (traces.weights and math.isfinite(opened + mu)):
             raise Breakdown("the earlier point is of no use")
         system.centre(shifts, mu)
@@ -44,7 +55,7 @@ class WarmPath(AdaptivePath):
         return self._mu
 
     def review(self) -> None:
-        is_slow = self._steps == tuning.WARM_TRIAL and self._left > tuning.WARM_LEFT
+        is_slow = self._steps == WARM_TRIAL and self._left > WARM_LEFT
         if is_slow or self._state.measures.suspicion:
             raise Breakdown("the first steps made too little progress")
         super().review()
