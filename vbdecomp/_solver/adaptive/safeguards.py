@@ -9,8 +9,8 @@ from ..._base.arrays import Array
 from ..algorithm import Breakdown
 from .measures import State
 
-# The regularisation of rows or variables falls to this share once refinement fails to mend their
-# residual. From the start, that would let the duals of dependent equations drift.
+# The regularisation of rows or variables falls to this share once two refinements fail to mend
+# their residual. Any sooner, the duals of dependent equations drift, and degenerate LPs stall.
 LOW_REGULARISATION = 1e-2
 # Clipping ends once it has made the error this many times the least so far.
 SETBACK = 10.0
@@ -47,7 +47,7 @@ class Safeguards:
         matters = after.noise > NOTABLE_RESIDUAL * max(after.relative_gap, self._tol)
         matters |= (after.hidden > self._tol) & (after.error < NEARLY)
         if np.any(spoilt & matters) and not clipped:
-            if self.refinements:
+            if self.refinements > 1:
                 self.regularisation = np.where(
                     spoilt & matters, LOW_REGULARISATION, self.regularisation
                 )
