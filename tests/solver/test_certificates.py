@@ -166,3 +166,9 @@ def test_a_stalled_solve_is_tried_again():
     assert result.status == "optimal"
     assert result.history[-1].phase == "extended"
     assert result.objective == pytest.approx(drawn.objective, rel=1e-6)
+
+
+def test_a_proof_that_fails_its_last_check_is_not_claimed(monkeypatch):
+    monkeypatch.setattr("vbdecomp._solver.driver.verified", lambda *_: None)
+    result = vb.solve(Problem(Stage([-1, 1], [Linear([[1, -2]], upper=1)], lower=0)))
+    assert (result.status, result.certificate) == ("numerical_error", None)

@@ -143,8 +143,36 @@ def _residue(
     i, j, is_residue = rows[tiny], columns[tiny], np.zeros(len(sizes), bool)
     limits = of_rows[i] * in_scaled_rows[j], of_columns[j] * in_scaled_columns[i]
     is_residue[tiny] = sizes[tiny] <= RESIDUE * np.minimum(*limits)
+    kept, suspects = sizes * ~is_residue, columns[is_residue]
+    is_residue &= ~_have_twins(rows, columns, kept, suspects, len(costs), links, seam)[columns]
     tables = np.split(is_residue, np.cumsum([piece.rows.size for piece in pieces]))
     return (table.reshape(piece.rows.shape) for table, piece in zip(tables, pieces, strict=False))
+
+
+def _have_twins(
+    rows: Indices,
+    columns: Indices,
+    sizes: Array,
+    suspects: Indices,
+    width: int,
+    links: int,
+    seam: Seam,
+) -> Mask:
+    """Marks those of the `suspects` that are parallel to another column, in these `sizes`.
+
+    Their residue may be all that tells the two apart, and then it decides the optimum.
+    """
+    probes = np.random.default_rng(0).uniform(1, 2, (3, rows.max(initial=0) + 1))
+    sums = np.array([np.bincount(columns, sizes * probe[rows], width) for probe in probes], float)
+    sums[:, :links] = seam.sum(sums[:, :links].ravel()).reshape(3, links)
+    # Parallel columns have the same ratios of these sums, which are rounded to six digits.
+    keys = np.array([1, 2**24]) @ np.rint(2**20 * ratio(sums[1:], sums[0])).astype(np.int64)
+    alike = np.isin(keys, keys[suspects]) & (keys > 0)
+    _, which, counts = np.unique(keys[alike], return_inverse=True, return_counts=True)
+    have_twins = np.zeros(width)
+    have_twins[alike] = counts[which] > 1
+    have_twins[:links] = seam.max(have_twins[:links])
+    return have_twins > 0
 
 
 def _zeroed(piece: _Piece, is_residue: Mask, count: int) -> tuple[ScenarioMatrix, int]:

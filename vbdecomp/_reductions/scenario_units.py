@@ -14,6 +14,7 @@ from .._base.arrays import Array, Indices, Mask
 from .._base.deadline import checkpoint
 from .._kernels.runtime.tiles import median_magnitudes
 from .._kernels.sparse.least_squares import DATA_WEIGHT, robust_fit
+from .._model.checks import INFINITE_SIDE
 from .._model.constraints import Sides
 from .._model.matrix import ScenarioMatrix
 from .._model.point import Point, StagePoint
@@ -68,6 +69,8 @@ def even_out_units(chain: Chain, request: Request) -> None:
         return
     problem = chain.problem
     found = [_factors(stage, problem.probabilities[at]) for stage, at in problem._groups]
+    pairs = zip(problem._groups, found, strict=True)
+    found = [own if own and _stays_finite(stage, own) else None for (stage, _), own in pairs]
     if not request.seam.max(np.array([float(any(found))]))[0]:
         return
     stages, probabilities = [problem._whole_first], problem.probabilities.copy()
@@ -76,8 +79,8 @@ def even_out_units(chain: Chain, request: Request) -> None:
         probabilities[at] /= factors.costs[:, 0] if factors else 1.0
     rescaled = problem._with_stages(stages, probabilities)
     if coupling := rescaled._coupling:
-        pairs = zip(coupling.matrices, found, strict=True)
-        matrices = tuple(_times(m, None, own.columns) if own else m for m, own in pairs)
+        terms = zip(coupling.matrices, found, strict=True)
+        matrices = tuple(_times(m, None, own.columns) if own else m for m, own in terms)
         rescaled._coupling = coupling._replace(matrices=matrices)
     chain.add(rescaled, ScenarioUnits(found))
 
@@ -187,6 +190,16 @@ def _fitted(kinds: list[_Numbers], is_free: Mask, count: int) -> Array:
     unknowns, wanted, weights = map(np.concatenate, zip(*equations, strict=True))
     robust_fit(logs, 1, unknowns, wanted, weights)
     return np.round(logs).reshape(count, -1)
+
+
+def _stays_finite(stage: Stage, factors: Factors) -> bool:
+    """Whether no limit that excludes the origin grows so large that it would mean infinity."""
+    distances, top = [np.maximum(stage.lower, -stage.upper) / factors.columns], 0
+    for item in stage.constraints:
+        rows, top = factors.rows[:, top : top + item._shape.size], top + item._shape.size
+        lower, upper = item._sides.signed()
+        distances.append(rows * np.maximum(lower, -upper))
+    return all((table < INFINITE_SIDE).all() for table in distances)
 
 
 def _rescaled(stage: Stage, factors: Factors) -> Stage:

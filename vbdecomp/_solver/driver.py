@@ -170,14 +170,17 @@ def _answer(
     outcome = best_outcome(chain.problem, progress, diagnosis, workspace, given)
     if proof := diagnosis.proof():
         point = outcome.point if proof.status == Status.infeasible else diagnosis.feasible_point()
-        return _proved(chain, proof, outcome.measures, point, progress.seam)
+        answer = _proved(chain, proof, outcome.measures, point, progress.seam)
+        # Even without reductions, scaling a marginal proof may round it so that it fails.
+        if answer or chain.reductions:
+            return answer
     limit = _limit(outcome, progress)
     if outcome.measures is UNMEASURED and limit == Status.time_limit:
         no_bound = UNMEASURED._replace(objective=written.offset, bound=-written._sign * math.inf)
         outcome = outcome._replace(measures=no_bound, point=zero_point(written))
     else:
         outcome = outcome._replace(point=chain.back(outcome.point))
-    status = diagnosis.status or _status(limit, outcome.measures, tol)
+    status = (None if proof else diagnosis.status) or _status(limit, outcome.measures, tol)
     measures = outcome.measures
     if status in (Status.optimal, Status.inaccurate) and not chain.keeps_residuals:
         system = ConstraintMap(written, progress.seam)
@@ -201,7 +204,6 @@ def _proved(
     if finding is None and (cleaned := without_residue(chain.written, seam))[1]:
         finding = verified(ConstraintMap(cleaned[0], seam), proof)
     if finding is None:
-        assert chain.reductions, "the diagnosis has verified it on this very problem"
         return None
     value = system.sign * (math.inf if proof.status == Status.infeasible else -math.inf)
     measures, point = measures._replace(objective=value, bound=value), chain.back(point)

@@ -116,6 +116,30 @@ def test_small_units_are_not_residue(row, column, as_rows, capsys):
     assert result.first_stage * columns == pytest.approx([3, 1, 0], abs=1e-5)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_coefficient_that_tells_two_columns_apart_is_not_residue(sign, capsys):
+    # Only a move of 1e13 along (1, -1, 0) can meet the last row.
+    matrix = np.array([[1, 1, 0], [2, 2, 1], [1e-13, 0, 1]]) * [1, sign, 1]
+    rows = vb.Linear(matrix, lower=[0, -INF, 2], upper=[1, 3, INF])
+    stage = vb.Stage([0, 0, 1], [rows], lower=[-INF, -INF, 0], upper=[INF, INF, 1])
+    result, removed = solved(vb.Problem(stage), capsys)
+    assert "negligible" not in removed
+    assert result.status != "infeasible"
+
+
+def test_rows_are_not_merged_into_a_limit_that_means_infinity():
+    rows = vb.Linear([[1e-10, 1e-10], [1, 1]], lower=[1e15, 0])
+    result = vb.solve(vb.Problem(vb.Stage([1, 1], [rows], lower=0)))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1e25, rel=1e-7))
+
+
+def test_an_objective_that_a_fixed_variable_cancels_keeps_its_digits():
+    rows = vb.Linear([[1, 2, 0], [3, 1, 0]], lower=[4, 7])
+    stage = vb.Stage([1, 1, 1], [rows], lower=[0, 0, 1e-4 - 3], upper=[INF, INF, 1e-4 - 3])
+    result = vb.solve(vb.Problem(stage))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1e-4, rel=1e-7))
+
+
 def test_residue_that_matters_at_the_optimum_is_put_back(capsys):
     row = vb.Linear([[1e-13, 1], [1, -1]], upper=[1, 1e15])
     problem = vb.Problem(vb.Stage([-1, 1], [row], lower=0))

@@ -12,6 +12,7 @@ from ..._base.arrays import Array, Indices, Mask
 from ..._base.deadline import checkpoint
 from ..._kernels.graphs.propagation import FREE_SHARE, MOST_TERMS, ROUNDING
 from ..._kernels.sparse.symbolic import ranges
+from ..._model.checks import INFINITE_SIDE
 from ..._model.point import Point
 from ..chain import Reduction
 from ..request import Request
@@ -89,6 +90,8 @@ def _merged(stage: LinearRows, tol: float) -> tuple[Sets, bool] | None:
     least_size = FREE_SHARE * np.minimum(_largest(stage, rows[starts]), 1.0)
     # Rows that contradict each other are left for the solver to prove that.
     clash = excess > tol * np.maximum(np.minimum(size, MOST_TERMS), least_size) + rounding
+    # So are those whose right-hand side would grow until it means infinity.
+    clash |= np.maximum(lower, -upper) >= INFINITE_SIDE
     is_exact = not (~clash & (excess > rounding)).any()
     is_leader = np.arange(len(rows)) == starts[of_set]
     ratios = ratios * (is_leader | ~clash[:, of_set]) if clash.any() else ratios

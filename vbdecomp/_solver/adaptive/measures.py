@@ -99,7 +99,13 @@ class Judge:
             "the dual residual among terms that cancel": hidden[1],
         }
         overlooked, far = sums.overlooked / size, sums.overlooked_open * FARTHEST_MOVE / size
-        tests = given | scaled | cancelling | {"the effect of a small cost": overlooked + far}
+        # Where the offset cancels most of the objective, the gap closes further if it can.
+        left = max(self.scale * abs(objective), CANCELLATION * abs(primal.real), self.tol)
+        desirable = {
+            "the effect of a small cost": overlooked + far,
+            "the gap beside the objective": sums.gap / left * (left < abs(primal.real)),
+        }
+        tests = given | scaled | cancelling | desirable
         obstacle = max(tests, key=tests.__getitem__)
         # No step mends these two: the rounding in the kernels, and that of the point to doubles.
         rounding = sums.all_terms * max(
