@@ -43,6 +43,8 @@ def test_twisted_draws_get_no_wrong_answer_and_mostly_the_right_one(twist):
         pytest.param(5648, "parallel_columns", id="a proof that holds but for rounding"),
         pytest.param(5278, "idle_bounds", id="nearly feasible"),
         pytest.param(491, "parallel_columns", id="a tiny coefficient that is no residue"),
+        pytest.param(8735, "parallel_columns", id="a stalled point hides a ray"),
+        pytest.param(8851, "parallel_columns", id="huge duals hide a ray"),
         pytest.param(1729, "parallel_columns", id="a fixed variable cancels the objective"),
         pytest.param(9382, "parallel_rows", id="scaling would make a limit infinite"),
     ],

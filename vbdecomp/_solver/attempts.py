@@ -67,6 +67,12 @@ class Outcome(NamedTuple):
         residuals = self.measures.residuals
         return max(residuals.primal, residuals.dual, residuals.gap) <= tuning.USABLE_ERROR
 
+    @property
+    def may_be_resumed(self) -> bool:
+        """Among nearly dependent rows or columns, a point that seems near an optimum may be a trap
+        that further steps do not leave."""
+        return self.seems_solvable and min(self.measures.angles) >= tuning.NARROW_ANGLE
+
 
 def best_outcome(
     problem: Problem, progress: Progress, diagnosis: Diagnosis, workspace: Workspace, given: Setup
@@ -79,7 +85,7 @@ def best_outcome(
     best: Outcome | None = None
     is_kept = workspace.keeps_system or given.start is not None
     for attempt in ATTEMPTS:
-        start = given.start if best is None else best.point if best.seems_solvable else None
+        start = given.start if best is None else best.point if best.may_be_resumed else None
         setup = attempt.setup._replace(
             start=start if attempt.is_warm else None,
             workspace=workspace if is_kept and best is None else None,

@@ -100,7 +100,8 @@ class Judge:
         }
         overlooked, far = sums.overlooked / size, sums.overlooked_open * FARTHEST_MOVE / size
         # Where the offset cancels most of the objective, the gap closes further if it can.
-        left = max(self.scale * abs(objective), CANCELLATION * abs(primal.real), self.tol)
+        resolution = DOUBLE.rounding / self.tol * max(abs(primal.real), SMALL_OBJECTIVE)
+        left = max(self.scale * abs(objective), resolution)
         desirable = {
             "the effect of a small cost": overlooked + far,
             "the gap beside the objective": sums.gap / left * (left < abs(primal.real)),
