@@ -31,7 +31,7 @@ BYTES_PER_FACTOR_ENTRY, BYTES_PER_LARGE_FACTOR_ENTRY = 80, 24
 REGULARISATION, ROW_REGULARISATION = 1e-10, 1e-14
 # The share of both in extended precision. With less, rows that differ only by the rounding of their
 # data would count as independent.
-EXTENDED_REGULARISATION = 1e-13
+EXTENDED_REGULARISATION = 1e-12
 # The least logarithmic part of a barrier's weight, as a share of the mean weight. The volumetric
 # barrier alone does not see the rows that a stage's own variables do not touch.
 LEAST_BARRIER_WEIGHT = 1e-2
