@@ -41,7 +41,7 @@ from ._model.stage import Stage
 from ._proofs.check import Check, check
 from ._solver.paper.eta import eta
 from ._solver.paper.parameters import Iterate
-from ._solver.paper.rules import LongStep, ShortStep
+from ._solver.paper.rules import LongStep, PrimalStep, ShortStep
 from ._solver.settings import StepRule
 from ._solver.solve import Solver, solve
 
@@ -65,6 +65,7 @@ __all__ = [
     "LogarithmicBarrier",
     "LongStep",
     "PrimalProblem",
+    "PrimalStep",
     "Problem",
     "Residuals",
     "Result",

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from .._base.arrays import Array
 from .._base.errors import InputError
+from .._kernels.paper import travel
 from .._kernels.runtime.sweep import Sweep
+from .._kernels.runtime.tiles import Tiling
 from .._model.checks import real_array, require_finite
 from .._model.stage import Stage
-from .derivatives import ExactOracle, ranks
+from .derivatives import ExactOracle, put, ranks
 from .inequalities import inequalities_of
 
 
@@ -77,14 +79,17 @@ class Barrier(ABC):
                 "stage: expected variables with linearly independent coefficients in the "
                 "constraints and bounds (the paper's Assumption 3)"
             )
-        oracle = ExactOracle(batch, self._checked_mixture(stage.size, batch.order), 1)
-        oracle.write(oracle.values, x[None])
-        oracle.place(y)
-        Sweep(oracle.tiling, oracle.differentiate(with_linked=True)).run()
-        if batch.form.equations or not oracle.is_inside():
+        tiling, mixture = Tiling(1, 1), self._checked_mixture(stage.size, int(batch.orders[0]))
+        terms, state = tiling.shared(np.array(mixture)), tiling.scratch(travel.STATE_SIZE)
+        oracle, out = ExactOracle(batch, tiling, terms, state), tiling.scratch(1)
+        put(oracle.values, x)
+        put(oracle.first_stage, y)
+        steps = [*oracle.prepare(), *oracle.differentiate(), *oracle.extend(), oracle.evaluate(out)]
+        Sweep(tiling, steps).run()
+        value = float(out.array[0, 0, 0])
+        if batch.form.equations or not math.isfinite(value):
             raise InputError("values: expected a point strictly inside every constraint and bound")
-        gradient, hessian = oracle.partial_derivatives(with_own=True)
-        return Derivatives(float(oracle.barrier_values()[0]), gradient[0], hessian[0])
+        return Derivatives(value, *oracle.out_of_frame(with_own=True))
 
     def _checked_mixture(self, directions: int, order: int) -> tuple[float, float]:
         if directions == 0 or order == 0:  # there is no volume to measure
@@ -96,11 +101,13 @@ class Barrier(ABC):
             raise InputError(f"{name}: expected two numbers from 0, not both 0; got {answer!r}")
         return float(pair[0]), float(pair[1])
 
-    def _constant(self, mixture: tuple[float, float], order: int, first: bool) -> float:
-        """c1 or c2. With b > 0 the default makes the barrier self-concordant, by (19) and (23)."""
-        given, (a, b) = self.c1 if first else self.c2, mixture
-        if given is not None:
-            return positive_number(given, "c1" if first else "c2")
+    def _given_constant(self, first: bool) -> float | None:
+        given = self.c1 if first else self.c2
+        return None if given is None else positive_number(given, "c1" if first else "c2")
+
+    def _papers_constant(self, mixture: tuple[float, float], order: int, first: bool) -> float:
+        """c1 or c2. With b > 0 it makes the barrier self-concordant, by (19) and (23)."""
+        a, b = mixture
         if b:
             return (225 if a else 1) / b
         return (225 * math.sqrt(order) if first else 450 * order**3) / a

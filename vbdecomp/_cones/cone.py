@@ -54,12 +54,14 @@ class Frame(NamedTuple):
     """The buffers of `_kernels.paper.frames`, from one cone's entries on.
 
     `rows`, `images` and `turns` hold directions, `length` apart. The first `units` rows become
-    the basis U. `mixture` is (a, b) of the barrier a V + b F.
+    the basis U. `mixture` is (a, b) of the barrier a V + b F. Where linear rows are the only cone,
+    the Hessian over them may be kept in a `table`, and there are then no `overlaps` or `turns`.
     """
 
     length: int
     units: int
-    mixture: Array
+    mixture: Buffer
+    table: Buffer | None
     overlaps: Buffer
     work: Buffer
     pivots: Buffer
@@ -193,8 +195,16 @@ class Cone(ABC):
     # The exact derivatives of the paper's rules
 
     @abstractmethod
+    def factorise(self, frame: Frame) -> list[Step]:
+        """Factor the slack S = LL'. Outside the cone, a pivot is not finite."""
+
+    @abstractmethod
     def scale(self, frame: Frame, count: int) -> list[Step]:
-        """Factor the slack S = LL', and turn each of `count` rows B into Bbar = L^-1 B L^-T."""
+        """Turn each of `count` rows B into Bbar = L^-1 B L^-T."""
+
+    @abstractmethod
+    def reach(self, frame: Frame, out: Buffer) -> list[Step]:
+        """Raise out[0] to one over the longest step along the scaled change in `slack`."""
 
     @abstractmethod
     def weigh_exactly(self, frame: Frame) -> list[Step]:
@@ -205,5 +215,5 @@ class Cone(ABC):
         """The images and overlaps of `count` rows, from which the Hessian is assembled."""
 
     @abstractmethod
-    def extrapolate_dual(self, frame: Frame, multiplier: Array) -> list[Step]:
+    def extrapolate_dual(self, frame: Frame, multiplier: Buffer) -> list[Step]:
         """duals = multiplier[0] L^-T Omega L^-1, carried along the scaled change in `slack`."""

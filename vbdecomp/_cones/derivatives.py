@@ -3,174 +3,200 @@
 import numpy as np
 
 from .._base.arrays import Array, Mask
-from .._kernels.paper import frames
-from .._kernels.runtime.lanes import WIDTH
+from .._base.memory import require_memory
+from .._kernels.paper import frames, travel
 from .._kernels.runtime.sweep import Step, Sweep
 from .._kernels.runtime.tiles import Buffer, Tiling
 from .._kernels.runtime.vectors import clear
-from .._model.symmetric import packed_size, unpack
-from .cone import Frame
-from .inequalities import Inequalities
+from .cone import Cone, Frame
+from .inequalities import TOO_DENSE, Inequalities
 
 # Columns count as dependent when a singular value of the balanced table falls below this.
 DEPENDENT = 1e-12
-# A pass of fewer multiplications than about this is over before a second thread wakes.
-WORTH_THREADS = 1e6
+
+
+def frame_work(batch: Inequalities) -> tuple[float, float]:
+    """About how many multiplications the Hessian in x takes, by overlaps and by a table."""
+    own, length = batch.slack.own.shape[1], len(batch.entries)
+    basis = 2.5 * length * own**2
+    by_table = basis + 1.5 * own * length**2 if batch.is_linear else np.inf
+    return basis + own**3 * (length + own) / 2, by_table
 
 
 class ExactOracle:
     """The steps that evaluate ``a V + b F`` at `values` (x) and `first_stage` (y).
 
-    V is the volumetric barrier over x. Derivatives in y are taken along the rows of `basis`.
+    V is the volumetric barrier over x, and `terms` has a and b. A lane that is travelling is short
+    of y by part of `shift`. Derivatives in y are taken along that, or along the rows of `basis`.
+    Nothing is stored for a tile but its data.
     """
 
-    def __init__(self, batch: Inequalities, mixture: tuple[float, float], threads: int) -> None:
-        self.batch, self.mixture = batch, np.array(mixture, float)
+    def __init__(self, batch: Inequalities, tiling: Tiling, terms: Buffer, state: Buffer) -> None:
+        self.batch, self.tiling, self.state = batch, tiling, state
         self.own, self.linked = own, linked = batch.slack.own.shape[1], batch.slack.linked.shape[1]
-        entries = [cone.rows_in_full() for cone in batch.cones]
-        self._entries = np.concatenate([np.zeros(0, np.intp), *entries])
-        self._copies = np.bincount(self._entries, minlength=batch.form.height) * batch.live
-        length, count = len(self._entries), own + linked
-        work = batch.scenarios * count * length * (1 + own) ** 2
-        self.tiling = tiling = Tiling(batch.scenarios, threads if work > WORTH_THREADS else 1)
-        self._tables = [self.laid_out(table[..., self._entries]) for table in batch.slack]
-        self.values, self.first_stage = tiling.stored(own), tiling.shared(np.zeros(linked))
+        self.width = width = own + max(linked, 1)
+        length, scratch = len(batch.entries), tiling.scratch
+        # The logarithmic barrier has no use for the basis U.
+        units = own if terms.array[:, travel.A].any() else 0
+        by_overlaps, by_table = frame_work(batch)
+        has_table = units and by_table < by_overlaps
+        self._pairs = 0 if has_table else units**2
+        entries = width * (self._pairs + 3 * length + 2 * width) + has_table * length**2
+        require_memory(8.0 * tiling.width * tiling.workers * entries, *TOO_DENSE)
+        self._tables = [tiling.laid_out(table[..., batch.entries]) for table in batch.slack]
+        self.first_stage, self.shift = (tiling.shared(np.zeros(linked)) for _ in range(2))
         self.basis = tiling.shared(np.eye(linked).ravel())
-        self.triangle, self.shadows = tiling.stored(packed_size(own)), tiling.stored(linked * own)
-        self.gradient, self.hessian = tiling.stored(count), tiling.stored(packed_size(count))
-        units = own if mixture[0] else 0  # The logarithmic barrier has no use for the basis U.
-        self._frame = frame = Frame(
-            length,
-            units,
-            self.mixture,
-            overlaps=tiling.scratch(max(count, 1) * units**2),
-            work=tiling.scratch(4 * max(map(len, entries), default=0)),
-            pivots=tiling.stored(sum(cone.pivots for cone in batch.cones)),
-            slack=tiling.scratch(length),
-            factor=tiling.stored(length),
-            weight=tiling.stored(length),
-            rows=tiling.stored(count * length),
-            images=tiling.scratch(max(count, 1) * length),
-            turns=tiling.scratch(units * length),
-            duals=tiling.stored(length),
+        self.values, self.parts = scratch(own + linked), scratch(width * own)
+        self.gradient, self.hessian = scratch(width), scratch(width**2)
+        self._end, self._change, self.work = scratch(length), scratch(length), scratch(own)
+        self._frame = _bare_frame(batch, tiling)._replace(
+            units=units,
+            mixture=terms,
+            table=scratch(length**2) if has_table else None,
+            overlaps=scratch(width * self._pairs),
+            weight=scratch(length),
+            rows=scratch(width * length),
+            images=scratch(width * length),
+            turns=scratch(units * length),
         )
-        frame.pivots.array[:] = 1.0  # Those that no cone writes add nothing to the barrier.
-        self._cones, pivot, entry = [], 0, 0
-        for cone, rows in zip(batch.cones, entries, strict=True):
-            self._cones.append((cone, frame.moved(entry, pivot)))
-            pivot, entry = pivot + cone.pivots, entry + len(rows)
 
-    @property
-    def parameter(self) -> float:
-        """trace(Omega), which is the duality gap on the path for each unit of mu c."""
-        return float(self.mixture @ [self.own, self.batch.order])
+    def _by_cone(self, oracle: str, frame: Frame, *arguments: object) -> list[Step]:
+        cones = _placed(self.batch, frame)
+        return [step for cone, own in cones for step in getattr(cone, oracle)(own, *arguments)]
 
-    def laid_out(self, table: Array) -> Buffer:
-        """A table with a first axis of scenarios, or of one if it is shared, in the lanes."""
-        if len(table) == 1:
-            return self.tiling.shared(table.ravel())
-        buffer = self.tiling.stored(table[0].size)
-        self.write(buffer, table.reshape(len(table), table[0].size))
-        return buffer
+    def prepare(self) -> list[Step]:
+        """Once for a tile: the slack's part that x has no share in, and its change along shift."""
+        (_, linked_rows, constant), length = self._tables, self._frame.length
+        return [
+            frames.copy(length, constant, self._end),
+            frames.add_combinations(1, self.linked, length, self.first_stage, linked_rows, self._end),
+            clear(length, self._change),
+            frames.add_combinations(1, self.linked, length, self.shift, linked_rows, self._change),
+        ]
 
-    def write(self, buffer: Buffer, table: Array) -> None:
-        tiles, entries = self.tiling.tiles, table.shape[1]
-        padded = table[np.minimum(np.arange(tiles * WIDTH), len(table) - 1)]
-        buffer.array[:, :entries] = padded.reshape(tiles, WIDTH, entries).transpose(0, 2, 1)
+    def differentiate(self) -> list[Step]:
+        """Fill `gradient` and `hessian` along the own rows and `shift`, as `frames` describes."""
+        frame, own, own_rows = self._frame, self.own, self._tables[0]
+        length = frame.length
+        return [
+            frames.place(length, self.state, self._end, self._change, frame.slack),
+            frames.add_combinations(1, own, length, self.values, own_rows, frame.slack),
+            *self._by_cone("factorise", frame),
+            frames.copy(own * length, own_rows, frame.rows),
+            frames.copy(length, self._change, frame.rows + own * length),
+            *self._along(0, own + 1),
+        ]
 
-    def read(self, buffer: Buffer, entries: int | None = None) -> Array:
-        """A stored buffer as (scenarios, entries)."""
-        if self.tiling.tiles == 1:
-            return buffer.array[0, :entries, : self.tiling.scenarios].T.copy()
-        table = buffer.array[:, :entries].transpose(0, 2, 1).copy()
-        return table.reshape(len(table) * WIDTH, table.shape[2])[: self.tiling.scenarios]
+    def extend(self) -> list[Step]:
+        """After `differentiate`: put the rows of `basis` in the place of `shift`."""
+        own, linked, length = self.own, self.linked, self._frame.length
+        rows = self._frame.rows + own * length
+        return [
+            clear(linked * length, rows),
+            frames.add_combinations(linked, linked, length, self.basis, self._tables[1], rows),
+            *self._along(own, own + linked, weighs=False),
+        ]
 
-    def place(self, first_stage: Array) -> None:
-        self.first_stage.array[0, : self.linked] = first_stage[:, None]
+    def _along(self, first: int, count: int, weighs: bool = True) -> list[Step]:
+        whole, new, pairs = self._frame, count - first, self._pairs
+        length, rows = whole.length, whole.rows + first * whole.length
+        later = whole._replace(
+            images=whole.images + first * length, overlaps=whole.overlaps + first * pairs
+        )
+        sizes = first, count, self.width, length, pairs, whole.mixture
+        known = whole.rows, whole.weight, whole.images, whole.overlaps
+        return [
+            *self._by_cone("scale", whole._replace(rows=rows), new),
+            frames.orthogonalise(self.own, first, count, length, whole.rows, self.parts, self.work),
+            *(self._by_cone("weigh_exactly", whole) if weighs else ()),
+            clear(new * pairs, later.overlaps),
+            *self._curve(later, new, rows),
+            frames.assemble(*sizes, *known, self.gradient, self.hessian),
+        ]
 
-    def turn(self, basis: Array) -> None:
-        self.basis.array[0, : basis.size] = basis.reshape(-1, 1)
+    def _curve(self, frame: Frame, count: int, rows: Buffer) -> list[Step]:
+        cones = _placed(self.batch, frame._replace(slack=rows))
+        return [step for cone, own in cones for step in cone.curve(own, count, own.slack)]
 
-    def is_inside(self) -> bool:
-        return bool(np.isfinite(self._frame.pivots.array).all())
+    def evaluate(self, value: Buffer) -> Step:
+        """After `differentiate`: value[0] = a V + b F."""
+        frame, order = self._frame, sum(cone.pivots for cone in self.batch.cones)
+        return frames.evaluate(self.own, order, frame.mixture, frame.pivots, self.parts, value)
 
-    def contains(self, slack: Array) -> Mask:
-        """Whether each scenario's slack (scenarios, rows) is inside the cones."""
-        given = self.laid_out(slack[:, self._entries])
-        steps = [step for cone, frame in self._cones for step in cone.scale(frame, 0)]
-        Sweep(
-            self.tiling, [frames.copy(len(self._entries), given, self._frame.slack), *steps]
-        ).run()
-        pivots = self.read(self._frame.pivots)
-        return np.array((np.isfinite(pivots) & (pivots > 0)).all(axis=1))
+    def _move_slack(self, step: Buffer) -> list[Step]:
+        frame = self._frame
+        return [
+            clear(frame.length, frame.slack),
+            frames.add_combinations(1, self.own + 1, frame.length, step, frame.rows, frame.slack),
+        ]
 
-    def duals(self) -> Array:
-        """After `extrapolate_duals`, the multipliers (scenarios, rows) of the form's rows."""
-        table = np.zeros((self.tiling.scenarios, self.batch.form.height))
-        table[:, self._entries] = self.read(self._frame.duals, self._frame.length)
-        return np.asarray(table * self._copies)
+    def reach(self, step: Buffer) -> list[Step]:
+        """After `differentiate`: raise the state's REACH for `step` times the frame's rows."""
+        reach = self.state + travel.REACH
+        return [*self._move_slack(step), *self._by_cone("reach", self._frame, reach)]
 
-    def barrier_values(self) -> Array:
-        """One for each scenario."""
-        value = 2 * self.mixture[1] * np.log(self.read(self._frame.pivots)).sum(axis=1)
-        if self._frame.units:
-            diagonal = np.cumsum(np.arange(1, self.own + 1)) - 1
-            reciprocals = self.read(self.triangle, packed_size(self.own))[:, diagonal]
-            value -= self.mixture[0] * np.log(reciprocals).sum(axis=1)
-        return value
+    def extrapolate_duals(self, step: Buffer, multiplier: Buffer, out: Buffer) -> list[Step]:
+        """After `differentiate`: the duals at the end of that step."""
+        frame = self._frame._replace(duals=out)
+        units = frame.units if self._pairs else 0
+        return [
+            *self._move_slack(step),
+            clear(self._pairs, frame.overlaps),
+            *self._curve(frame, 1, frame.slack),
+            clear(units * frame.length, frame.turns),
+            frames.add_combinations(
+                units, units, frame.length, frame.overlaps, frame.rows, frame.turns
+            ),
+            *self._by_cone("extrapolate_dual", frame, multiplier),
+        ]
 
-    def partial_derivatives(self, with_own: bool) -> tuple[Array, Array]:
-        """Each scenario's gradient and Hessian out of the frame: in y at fixed x, or in (y, x)."""
+    def out_of_frame(self, with_own: bool) -> tuple[Array, Array]:
+        """After `extend` on one scenario: its gradient and Hessian in y at fixed x, or in (y, x)."""
         own, linked, count = self.own, self.linked, self.own + self.linked
-        scenarios = self.tiling.scenarios
-        rows = np.zeros((scenarios, linked + own * with_own, count))
-        shadows = self.read(self.shadows, linked * own)
-        rows[:, :linked, :own] = shadows.reshape(scenarios, linked, own)
-        rows[:, :linked, own:] = np.eye(linked)
+        parts = self.parts.array[0, : count * own, 0].reshape(count, own)
+        rows = np.eye(linked + own * with_own, count, own)
+        rows[:linked, :own] = parts[own:]
         if with_own:
-            triangle = np.tril(unpack(self.read(self.triangle, packed_size(own))))
-            diagonal = np.arange(own)
-            triangle[:, diagonal, diagonal] **= -1
-            rows[:, linked:, :own] = triangle
-        gradient = self.read(self.gradient, count)
-        hessian = unpack(self.read(self.hessian, packed_size(count)))
-        return (rows @ gradient[:, :, None])[:, :, 0], rows @ hessian @ rows.transpose(0, 2, 1)
+            rows[linked:, :own] = np.tril(parts[:own], -1) + np.diag(1 / np.diag(parts))
+        square = self.hessian.array[0, : self.width**2, 0].reshape(self.width, -1)[:count, :count]
+        hessian = np.where(np.tri(count, dtype=bool), square, square.T)
+        return rows @ self.gradient.array[0, :count, 0], rows @ hessian @ rows.T
 
-    def differentiate(self, with_linked: bool) -> list[Step]:
-        """Fill `gradient` and `hessian`, in the frame that `frames` describes."""
-        whole, own, linked = self._frame, self.own, self.linked * with_linked
-        length, rows, slack = whole.length, whole.rows, whole.slack
-        count, add = own + linked, frames.add_combinations
-        own_rows, linked_rows, constant = self._tables
-        parts = (rows, whole.weight, whole.images, whole.overlaps, self.gradient, self.hessian)
-        return [
-            frames.copy(length, constant, slack),
-            add(1, own, length, self.values, own_rows, slack),
-            add(1, self.linked, length, self.first_stage, linked_rows, slack),
-            frames.copy(own * length, own_rows, rows),
-            clear(linked * length, rows + own * length),
-            add(linked, linked, length, self.basis, linked_rows, rows + own * length),
-            *(step for cone, frame in self._cones for step in cone.scale(frame, count)),
-            frames.orthogonalise(own, count, length, rows, self.triangle, self.shadows),
-            *(step for cone, frame in self._cones for step in cone.weigh_exactly(frame)),
-            clear(count * whole.units**2, whole.overlaps),
-            *(step for cone, frame in self._cones for step in cone.curve(frame, count, frame.rows)),
-            frames.assemble(count, length, whole.units**2, self.mixture, *parts),
-        ]
 
-    def extrapolate_duals(self, coefficients: Buffer, multiplier: Array) -> list[Step]:
-        """Find the duals for the slack moved by `coefficients` times the frame's rows."""
-        whole, add = self._frame, frames.add_combinations
-        units, length = whole.units, whole.length
-        return [
-            clear(length, whole.slack),
-            add(1, self.own + self.linked, length, coefficients, whole.rows, whole.slack),
-            clear(units**2, whole.overlaps),
-            *(step for cone, frame in self._cones for step in cone.curve(frame, 1, frame.slack)),
-            clear(units * length, whole.turns),
-            add(units, units, length, whole.overlaps, whole.rows, whole.turns),
-            *(step for cone, at in self._cones for step in cone.extrapolate_dual(at, multiplier)),
-        ]
+def put(buffer: Buffer, values: Array) -> None:
+    """Overwrite the leading entries of a buffer that all scenarios share."""
+    buffer.array[0, : values.size] = values.reshape(-1, 1)
+
+
+def _bare_frame(batch: Inequalities, tiling: Tiling) -> Frame:
+    """With only the buffers that factor the slack."""
+    length, unused = len(batch.entries), tiling.scratch(0)
+    pivots = tiling.scratch(sum(cone.pivots for cone in batch.cones))
+    pivots.array[:] = 1.0  # Those that no cone writes add nothing to the barrier.
+    work = tiling.scratch(4 * max((len(cone.rows_in_full()) for cone in batch.cones), default=0))
+    slack, factor = tiling.scratch(length), tiling.scratch(length)
+    return Frame(length, 0, unused, None, unused, work, pivots, slack, factor, *[unused] * 5)
+
+
+def _placed(batch: Inequalities, frame: Frame) -> list[tuple[Cone, Frame]]:
+    """Each cone, with the frame from its own entries on."""
+    placed, pivot, entry = [], 0, 0
+    for cone in batch.cones:
+        placed.append((cone, frame.moved(entry, pivot)))
+        pivot, entry = pivot + cone.pivots, entry + len(cone.rows_in_full())
+    return placed
+
+
+def are_inside(batch: Inequalities, slack: Array) -> Mask:
+    """Whether each scenario's slack (scenarios, rows) is inside the cones."""
+    tiling, order = Tiling(len(slack), 1), sum(cone.pivots for cone in batch.cones)
+    frame, given = _bare_frame(batch, tiling), tiling.laid_out(slack[:, batch.entries])
+    kept = tiling.stored(order)
+    steps = [step for cone, own in _placed(batch, frame) for step in cone.factorise(own)]
+    first, last = frames.copy(frame.length, given, frame.slack), frames.copy(order, frame.pivots, kept)
+    Sweep(tiling, [first, *steps, last]).run()
+    pivots = tiling.rows(kept, order)
+    return np.array((np.isfinite(pivots) & (pivots > 0)).all(axis=1))
 
 
 def balanced(tables: Array) -> Array:

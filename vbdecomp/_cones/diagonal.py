@@ -15,7 +15,7 @@ from .._kernels.paper import exact_diagonal
 from .._kernels.runtime.sweep import Step
 from .._kernels.runtime.tiles import Buffer
 from .._kernels.sparse.factorisation import Factorisation
-from .cone import Cone, Target, Variables
+from .cone import Cone, Frame, Target, Variables
 from .semidefinite import SemidefiniteCone
 
 
@@ -110,3 +110,19 @@ class DiagonalCone(SemidefiniteCone):
         of_rows = diagonal.weigh_rows(self.kept_rows, rows, mixture, s, z, inverse, out)
         s, z, out = self._at_bounds(point.s, point.z, weights)
         return [of_rows, diagonal.weigh_bounds(*self._bounds(bounds), mixture, s, z, inverse, out)]
+
+    def weigh_exactly(self, frame: Frame) -> list[Step]:
+        steps = super().weigh_exactly(frame)
+        if frame.table is not None:
+            known = self.size, frame.units, frame.mixture, frame.rows, frame.weight
+            steps.append(exact_diagonal.tabulate(*known, frame.table, frame.images))
+        return steps
+
+    def curve(self, frame: Frame, count: int, rows: Buffer) -> list[Step]:
+        if frame.table is None:
+            return super().curve(frame, count, rows)
+        return [exact_diagonal.curve_by_table(self.size, count, frame.table, rows, frame.images)]
+
+    def extrapolate_dual(self, frame: Frame, multiplier: Buffer) -> list[Step]:
+        units = frame.units if frame.table is None else 0
+        return super().extrapolate_dual(frame._replace(units=units), multiplier)

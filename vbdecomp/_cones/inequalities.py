@@ -1,21 +1,38 @@
 """A conic form as the paper sees it: one slack, affine in the variables, in dense tables."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._base.arrays import Array, Mask
+from .._base.arrays import Array, Indices, Mask
 from .._base.memory import require_memory
 from .._form.conic import ConicForm, conic_form
-from .._kernels.runtime.lanes import WIDTH
 from .._model.stage import Stage
 from .cone import Cone
 from .product import cones_of
 
+TOO_DENSE = (
+    "The barrier's exact derivatives, which are dense,",
+    'solve with step="adaptive", which keeps the problem sparse',
+)
+
 
 def times(vectors: Array, tables: Array) -> Array:
     """Each scenario's vector times its table, in one product if the table is shared."""
-    return vectors @ tables[0] if len(tables) == 1 else np.einsum("ki,kij->kj", vectors, tables)
+    return vectors @ tables[0] if len(tables) == 1 else (vectors[:, None] @ tables)[:, 0]
+
+
+def total_times(vectors: Array, tables: Array) -> Array:
+    """The sum over the scenarios of each one's table times its vector."""
+    if len(tables) == 1:
+        return np.asarray(tables[0] @ (np.ones(len(vectors)) @ vectors))
+    return np.asarray(np.einsum("kij,kj->i", tables, vectors))
+
+
+def shared(table: NDArray[Any]) -> NDArray[Any]:
+    """With a leading axis of one, if all scenarios agree."""
+    return table[:1].copy() if len(table) > 1 and (table == table[0]).all() else table
 
 
 def stacked(upper: Array, lower: Array) -> Array:
@@ -60,23 +77,28 @@ class Inequalities(NamedTuple):
         return np.concatenate([np.zeros(0), *(cone.shape.identity() for cone in self.cones)])
 
     @property
-    def order(self) -> int:
-        """The paper's n, in the first scenario."""
-        diagonal = self.identity * self.live[0]
-        return int(sum(diagonal[cone.rows_in_full()].sum() for cone in self.cones))
+    def entries(self) -> Indices:
+        """The row behind each entry of a `Frame`."""
+        return np.concatenate([np.zeros(0, np.intp), *(cone.rows_in_full() for cone in self.cones)])
+
+    @property
+    def orders(self) -> Indices:
+        """The paper's n, in each scenario or in all."""
+        copies = np.bincount(self.entries, minlength=self.form.height)
+        return np.asarray(self.live @ (self.identity * copies), np.intp)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.form.linear == self.form.height > self.form.equations
 
 
 def inequalities_of(stage: Stage, scenarios: int, linked: int, sign: float) -> Inequalities:
     """In the user's units, with `linked` first-stage variables."""
     form = conic_form(stage, scenarios, sign, keeps_empty=True)
     cones, size = cones_of(form), stage.size
-    length = form.equations + sum(len(cone.rows_in_full()) for cone in cones)
-    kept = 4 * (scenarios + 2 * WIDTH) * (size + linked) * (length + size + linked)
-    require_memory(
-        8.0 * (kept + 2 * WIDTH * (size + linked) * size**2 + 4 * form.equations**2),
-        "The barrier's exact derivatives, which are dense,",
-        'solve with step="adaptive", which keeps the problem sparse',
-    )
+    # The tables are copied as their equations are solved, and again into the lanes.
+    copies = 6 * (scenarios if form.values.is_random else 1)
+    require_memory(8.0 * copies * (size + linked) * (form.height + size), *TOO_DENSE)
     tables, columns = [], np.r_[np.arange(size), form.links][form.columns]
     for width, used in ((size, form.columns < size), (linked, form.columns >= size)):
         values = form.values[np.flatnonzero(used)]

@@ -87,9 +87,15 @@ class SecondOrderCone(Cone):
         where, (s, z, out) = self._in_matrix(system), self._here(point.s, point.z, weights)
         return [second_order.weigh(*where, mixture, s, z, system.matrix, out, self._work)]
 
+    def factorise(self, frame: Frame) -> list[Step]:
+        return [exact_second_order.factorise(*self._cones, frame.slack, frame.factor, frame.pivots)]
+
     def scale(self, frame: Frame, count: int) -> list[Step]:
-        buffers = frame.slack, frame.factor, frame.pivots, frame.rows
+        buffers = frame.factor, frame.pivots, frame.rows
         return [exact_second_order.scale(*self._cones, count, frame.length, *buffers)]
+
+    def reach(self, frame: Frame, out: Buffer) -> list[Step]:
+        return [exact_second_order.reach(*self._cones, frame.slack, out)]
 
     def weigh_exactly(self, frame: Frame) -> list[Step]:
         sizes = *self._cones, frame.units, frame.length
@@ -100,7 +106,7 @@ class SecondOrderCone(Cone):
         buffers = frame.rows, frame.weight, rows, frame.images, frame.overlaps, frame.work
         return [exact_second_order.curve(*sizes, frame.mixture, *buffers)]
 
-    def extrapolate_dual(self, frame: Frame, multiplier: Array) -> list[Step]:
+    def extrapolate_dual(self, frame: Frame, multiplier: Buffer) -> list[Step]:
         sizes = *self._cones, frame.units, frame.length
         known = frame.factor, frame.pivots, frame.rows, frame.weight, frame.images, frame.turns
         return [exact_second_order.dual(*sizes, frame.mixture, multiplier, *known, frame.duals)]

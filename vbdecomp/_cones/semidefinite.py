@@ -112,15 +112,23 @@ class SemidefiniteCone(Cone):
     def _in_frame(self, frame: Frame) -> Frame:
         return frame.moved(self._each(self._order**2), self._each(self._order))
 
+    def factorise(self, frame: Frame) -> list[Step]:
+        frame = self._in_frame(frame)
+        buffers = frame.slack, frame.factor, frame.pivots, frame.work
+        return [self._exact.factorise(self._order, *buffers)]
+
     def scale(self, frame: Frame, count: int) -> list[Step]:
         frame = self._in_frame(frame)
-        buffers = frame.slack, frame.factor, frame.pivots, frame.rows, frame.work
+        buffers = frame.factor, frame.rows, frame.work
         return [self._exact.scale(self._order, count, frame.length, *buffers)]
+
+    def reach(self, frame: Frame, out: Buffer) -> list[Step]:
+        return [self._exact.reach(self._order, self._in_frame(frame).slack, out, frame.work)]
 
     def weigh_exactly(self, frame: Frame) -> list[Step]:
         frame = self._in_frame(frame)
         sizes = self._order, frame.units, frame.length
-        return [self._exact.weigh(*sizes, frame.mixture, frame.rows, frame.weight)]
+        return [self._exact.weigh(*sizes, frame.mixture, frame.rows, frame.weight, frame.work)]
 
     def curve(self, frame: Frame, count: int, rows: Buffer) -> list[Step]:
         frame, rows = self._in_frame(frame), rows + self._each(self._order**2)
@@ -128,7 +136,7 @@ class SemidefiniteCone(Cone):
         buffers = frame.rows, frame.weight, rows, frame.images, frame.overlaps, frame.work
         return [self._exact.curve(*sizes, frame.mixture, *buffers)]
 
-    def extrapolate_dual(self, frame: Frame, multiplier: Array) -> list[Step]:
+    def extrapolate_dual(self, frame: Frame, multiplier: Buffer) -> list[Step]:
         frame = self._in_frame(frame)
         sizes = self._order, frame.units, frame.length
         known = frame.factor, frame.rows, frame.weight, frame.slack, frame.images, frame.turns

@@ -44,4 +44,4 @@ class ZeroCone(Cone):
         return []
 
     assemble = max_step = reciprocal = weigh = _no_barrier
-    scale = weigh_exactly = curve = extrapolate_dual = _no_barrier
+    factorise = scale = reach = weigh_exactly = curve = extrapolate_dual = _no_barrier

@@ -130,9 +130,10 @@ def _best_answer(
     start: Result | None,
 ) -> Answer:
     """With all reductions. If that fails, without the scenarios that were found, or without any."""
-    settings, is_adaptive = progress.settings, progress.settings.rule._reduces
+    settings = progress.settings
+    _, presolves, is_adaptive = settings.rule._liberties
     nothing = Request(progress.seam, settings.tol, settings.threads)
-    whole = nothing._replace(presolves=settings.presolve and is_adaptive, is_adaptive=is_adaptive)
+    whole = nothing._replace(presolves=settings.presolve and presolves, is_adaptive=is_adaptive)
     chain, request, best = workspace.new_chain(problem), whole._replace(search=search), None
     while True:
         with progress.until_time_is_up():

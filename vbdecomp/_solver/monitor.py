@@ -109,14 +109,15 @@ class Progress:
 class Monitor:
     """Watches one path. It ends with a `status`, or else with the `trouble` that broke it down.
 
-    `_steps_left` is a limit beside the user's own; without either, the path sets one.
+    `_most_steps` is a limit beside the user's own; without either, the path sets one.
     """
 
     _problem: Problem
     _progress: Progress
     _phase: str
     _inspect: Inspection
-    _steps_left: float = 0
+    _most_steps: int = 0
+    _steps: int = 0
     _judged: Measures | None = None
     _obstacle: str = ""
     path: Path | None = None
@@ -133,8 +134,7 @@ class Monitor:
                 self.path = path
             finally:
                 progress.setup_seconds = progress.setup_seconds or progress.seconds
-            own_limit = path.iteration_limit if settings.max_iterations is None else math.inf
-            self._steps_left = self._steps_left or own_limit
+            self._has_users_limit = settings.max_iterations is not None
             try:
                 algorithm_1(path, self)
             except Breakdown as breakdown:
@@ -157,7 +157,7 @@ class Monitor:
 
     def stops_after(self, path: Path, step: NewtonStep, theta: float) -> bool:
         """Record a Newton step, then judge the point that it reached."""
-        self._steps_left -= 1
+        self._steps += 1
         self._progress.record(path.measure(), step, theta, self._phase)
         return self.stops_at(path)
 
@@ -166,7 +166,8 @@ class Monitor:
         if measures is not self._judged:
             self._judged = measures
             self.status = self._verdict(path, measures) or self._progress.limit()
-        if self.status is None and self._steps_left <= 0:
+        own_limit = math.inf if self._has_users_limit else path.iteration_limit
+        if self.status is None and self._steps >= (self._most_steps or own_limit):
             self.status = Status.iteration_limit
         if self.status is None:
             checkpoint()  # This solve may be part of another's set-up.

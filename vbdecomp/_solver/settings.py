@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,12 +33,23 @@ class Setup(NamedTuple):
     margin: float = 1.0
 
 
+class Liberties(NamedTuple):
+    """How a rule lets the problem be reduced unasked. Its parameters may refer to it as written.
+
+    `is_adaptive` allows what only the adaptive rule can take or gains from, such as coupling rows.
+    """
+
+    searches: bool = False
+    presolves: bool = False
+    is_adaptive: bool = False
+
+
 class StepRule(ABC):
     """How Algorithm 1 chooses gamma, beta, theta and its Newton matrix."""
 
-    # Whether the problem may be reduced unasked. A rule whose parameters refer to the problem as
-    # written cannot allow that.
-    _reduces: ClassVar[bool] = False
+    @property
+    def _liberties(self) -> Liberties:
+        return Liberties()
 
     @abstractmethod
     def _path(self, problem: Problem, settings: "Settings", seam: Seam, setup: Setup) -> Path:

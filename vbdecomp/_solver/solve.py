@@ -17,12 +17,12 @@ from .adaptive import AdaptiveStep
 from .agreement import part_of_whole, require_same_settings, require_same_start
 from .driver import run
 from .footprint import require_room
-from .paper.rules import LongStep, ShortStep
+from .paper.rules import LongStep, PrimalStep, ShortStep
 from .settings import Settings, StepRule, chosen
 from .starts import has_usable_point, misfit, require_fit
 from .workspace import Workspace
 
-RULES: dict[str, type[StepRule]] = {"adaptive": AdaptiveStep, "long": LongStep, "short": ShortStep}
+RULES: dict[str, type[StepRule]] = {"adaptive": AdaptiveStep, "primal": PrimalStep, "long": LongStep, "short": ShortStep}
 
 
 def solve(
@@ -49,7 +49,7 @@ def solve(
     barrier
         "hybrid", "volumetric", "logarithmic", or a `Barrier`.
     step
-        "adaptive", "long", "short", or a rule object.
+        "adaptive", "primal", "long", "short", or a rule object.
     tol
         The largest relative residual and gap of an optimal point.
     max_iterations, time_limit
@@ -196,10 +196,10 @@ class Solver:
 def _search(decompose: Any, problem: Problem, settings: Settings, seam: Seam) -> Search | None:
     search = chosen_search(decompose, problem)
     if search is not None:
-        search.may_couple = settings.rule._reduces
+        search.may_couple = settings.rule._liberties.is_adaptive
     if search is not None and search.is_optional:
         # One stage on one of several ranks is the first stage of the others' scenarios.
-        return search if seam.size == 1 and settings.rule._reduces else None
+        return search if seam.size == 1 and settings.rule._liberties.searches else None
     if search is not None and seam.size > 1:
         raise InputError(
             "decompose: expected True or False on several ranks, where each rank brings its own "

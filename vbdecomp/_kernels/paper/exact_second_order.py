@@ -7,7 +7,7 @@ c has the rows start[c]:start[c+1], and `work` has room for one copy.
 
 from ..runtime.compiler import helper
 from ..runtime.dense import dot
-from ..runtime.lanes import Ints, Lanes, Reals, Vector, sqrt
+from ..runtime.lanes import Ints, Lanes, Vector, sqrt
 from ..runtime.sweep import kernel
 
 
@@ -19,7 +19,7 @@ def _repeat(vector: Lanes, size: int) -> None:
 
 
 @helper
-def _add_product(out: Lanes, factor: float, a: Lanes, b: Lanes, n: int) -> None:
+def _add_product(out: Lanes, factor: Vector, a: Lanes, b: Lanes, n: int) -> None:
     """out += factor a o b."""
     out[0] += factor * dot(a, b, n)
     for i in range(1, n):
@@ -37,17 +37,8 @@ def _rotate(x: Lanes, w: Lanes, factor: Vector, n: int) -> None:
 
 
 @kernel
-def scale(
-    cones: int,
-    start: Ints,
-    count: int,
-    stride: int,
-    slack: Lanes,
-    factor: Lanes,
-    pivots: Lanes,
-    rows: Lanes,
-) -> None:
-    """At each head, pivots = det(s)^-1/2. factor = s times that; each row B becomes P(s^-1/2) B."""
+def factorise(cones: int, start: Ints, slack: Lanes, factor: Lanes, pivots: Lanes) -> None:
+    """At each head, pivots = det(s)^-1/2, and factor = s times that."""
     for c in range(cones):
         first, n = start[c], start[c + 1] - start[c]
         s = slack + first
@@ -56,15 +47,32 @@ def scale(
         pivots[first] = 1.0 / (sqrt(s[0] - tail) * sqrt(s[0] + tail))
         for i in range(n):
             factor[first + i] = pivots[first] * s[i]
-        for i in range(count):
-            _rotate(rows + (i * stride + first), factor + first, pivots[first], n)
+
+
+@kernel
+def scale(
+    cones: int, start: Ints, count: int, stride: int, factor: Lanes, pivots: Lanes, rows: Lanes
+) -> None:
+    """Each row B becomes P(s^-1/2) B."""
     for i in range(count):
-        _repeat(rows + i * stride, start[cones])
+        row = rows + i * stride
+        for c in range(cones):
+            first = start[c]
+            _rotate(row + first, factor + first, pivots[first], start[c + 1] - first)
+        _repeat(row, start[cones])
+
+
+@kernel
+def reach(cones: int, start: Ints, change: Lanes, out: Lanes) -> None:
+    """Raise out[0] to one over the longest step along the scaled `change`."""
+    for c in range(cones):
+        tail = change + (start[c] + 1)
+        out[0] = max(sqrt(dot(tail, tail, start[c + 1] - start[c] - 1)) - change[start[c]], out[0])
 
 
 @kernel
 def weigh(
-    cones: int, start: Ints, units: int, stride: int, mixture: Reals, basis: Lanes, weight: Lanes
+    cones: int, start: Ints, units: int, stride: int, mixture: Lanes, basis: Lanes, weight: Lanes
 ) -> None:
     """weight = a Sigma + b e, with Sigma = sum U_k o U_k."""
     for c in range(cones):
@@ -85,7 +93,7 @@ def curve(
     units: int,
     count: int,
     stride: int,
-    mixture: Reals,
+    mixture: Lanes,
     basis: Lanes,
     weight: Lanes,
     rows: Lanes,
@@ -125,8 +133,8 @@ def dual(
     start: Ints,
     units: int,
     stride: int,
-    mixture: Reals,
-    multiplier: Reals,
+    mixture: Lanes,
+    multiplier: Lanes,
     factor: Lanes,
     pivots: Lanes,
     basis: Lanes,

@@ -6,35 +6,34 @@ and `pivots` is (n,). `mixture` is (a, b) of the barrier a V + b F.
 """
 
 from ..runtime.compiler import helper
-from ..runtime.dense import cholesky, dot
-from ..runtime.lanes import Lanes, Reals, where_above
+from ..runtime.dense import cholesky, dot, multiply
+from ..runtime.lanes import Lanes, Vector, all_above, sqrt, where_above
 from ..runtime.sweep import kernel
+from .products import add_dots, fill
+
+# `reach` finds the boundary to within one part in two to this power.
+BISECTIONS = 7
 
 
 @helper
-def _product(out: Lanes, left: Lanes, right: Lanes, n: int) -> None:
-    """out = left right'."""
-    for i in range(n):
-        for j in range(n):
-            out[i * n + j] = dot(left + i * n, right + j * n, n)
-
-
-@helper
-def _add_symmetric(out: Lanes, factor: float, left: Lanes, right: Lanes, n: int) -> None:
+def _add_symmetric(
+    out: Lanes, factor: Vector, left: Lanes, right: Lanes, work: Lanes, n: int
+) -> None:
     """out += factor left right', for a product that is known to be symmetric."""
+    multiply(work, left, right, n, n, n)
     for i in range(n):
         for j in range(i + 1):
-            out[i * n + j] += factor * dot(left + i * n, right + j * n, n)
-            out[j * n + i] = out[i * n + j]
+            out[i * n + j] = out[j * n + i] = out[i * n + j] + factor * work[i * n + j]
 
 
 @helper
-def _congruence(matrix: Lanes, by: Lanes, factor: float, work: Lanes, n: int) -> None:
-    """matrix = factor by matrix by'."""
-    _product(work, by, matrix, n)
-    for e in range(n * n):
-        matrix[e] = 0.0
-    _add_symmetric(matrix, factor, work, by, n)
+def _congruence(matrix: Lanes, by: Lanes, work: Lanes, n: int) -> None:
+    """matrix = by matrix by'."""
+    multiply(work, by, matrix, n, n, n)
+    multiply(matrix, work, by, n, n, n)
+    for i in range(n):
+        for j in range(i):
+            matrix[j * n + i] = matrix[i * n + j]
 
 
 @helper
@@ -46,17 +45,8 @@ def _pack(packed: Lanes, full: Lanes, n: int) -> None:
 
 
 @kernel
-def scale(
-    n: int,
-    count: int,
-    stride: int,
-    slack: Lanes,
-    factor: Lanes,
-    pivots: Lanes,
-    rows: Lanes,
-    work: Lanes,
-) -> None:
-    """With S = LL': factor = L^-1, pivots = its diagonal, and each row B becomes L^-1 B L^-T."""
+def factorise(n: int, slack: Lanes, factor: Lanes, pivots: Lanes, work: Lanes) -> None:
+    """With S = LL': factor = L^-1, and pivots = its diagonal."""
     _pack(work, slack, n)
     cholesky(work, work, n)
     for i in range(n):
@@ -67,19 +57,44 @@ def scale(
             for j in range(k + 1):
                 row[j] -= lower[i] * lower[k] * factor[k * n + j]
         row[i] = pivots[i] = lower[i]
-    for i in range(count):
-        _congruence(rows + i * stride, factor, 1.0, work, n)
 
 
 @kernel
-def weigh(n: int, units: int, stride: int, mixture: Reals, basis: Lanes, weight: Lanes) -> None:
+def scale(n: int, count: int, stride: int, factor: Lanes, rows: Lanes, work: Lanes) -> None:
+    """Each row B becomes L^-1 B L^-T."""
+    for i in range(count):
+        _congruence(rows + i * stride, factor, work, n)
+
+
+@kernel
+def reach(n: int, change: Lanes, out: Lanes, work: Lanes) -> None:
+    """Raise out[0] to at least one over the longest step along the scaled `change`.
+
+    That is minus its least eigenvalue. Where no step of two would reach the boundary, a rough
+    bound will do.
+    """
+    high = sqrt(dot(change, change, n * n))
+    low = 0.0 * high
+    for _ in range(0 if all_above(0.5, high) else BISECTIONS):
+        middle = 0.5 * (low + high)
+        _pack(work, change, n)
+        for i in range(n):
+            work[i * (i + 3) // 2] += middle
+        pivot = cholesky(work, work, n)
+        low, high = where_above(pivot, 0.0, low, middle), where_above(pivot, 0.0, middle, high)
+    out[0] = max(high, out[0])
+
+
+@kernel
+def weigh(
+    n: int, units: int, stride: int, mixture: Lanes, basis: Lanes, weight: Lanes, work: Lanes
+) -> None:
     """weight = a Sigma + b I, with Sigma = sum U_k^2 as in (29)."""
-    for e in range(n * n):
-        weight[e] = 0.0
+    fill(weight, n * n, 0.0)
     for i in range(n):
         weight[i * n + i] = mixture[1]
     for k in range(units):
-        _add_symmetric(weight, mixture[0], basis + k * stride, basis + k * stride, n)
+        _add_symmetric(weight, mixture[0], basis + k * stride, basis + k * stride, work, n)
 
 
 @kernel
@@ -88,7 +103,7 @@ def curve(
     units: int,
     count: int,
     stride: int,
-    mixture: Reals,
+    mixture: Lanes,
     basis: Lanes,
     weight: Lanes,
     rows: Lanes,
@@ -100,17 +115,17 @@ def curve(
     gives a (2Q + R) + b trace(B C); and overlaps[k, l] += trace(U_k B U_l)."""
     for i in range(count):
         row, image = rows + i * stride, images + i * stride
-        _product(work, weight, row, n)
+        multiply(work, weight, row, n, n, n)
         for p in range(n):
             for q in range(n):
                 both = work[p * n + q] + work[q * n + p]
                 image[p * n + q] = both - mixture[1] * row[p * n + q]
         for k in range(units):
             unit = basis + k * stride
-            _product(work, unit, row, n)
-            _add_symmetric(image, mixture[0], work, unit, n)
-            for j in range(k + 1):
-                overlaps[k * units + j] += dot(work, basis + j * stride, n * n)
+            multiply(work, unit, row, n, n, n)
+            _add_symmetric(image, mixture[0], work, unit, work + n * n, n)
+            add_dots(overlaps + k * units, basis, stride, k + 1, work, n * n)
+            for j in range(k):
                 overlaps[j * units + k] = overlaps[k * units + j]
         overlaps += units * units
 
@@ -120,8 +135,8 @@ def dual(
     n: int,
     units: int,
     stride: int,
-    mixture: Reals,
-    multiplier: Reals,
+    mixture: Lanes,
+    multiplier: Lanes,
     factor: Lanes,
     basis: Lanes,
     weight: Lanes,
@@ -141,22 +156,22 @@ def dual(
     for e in range(n * n):
         out[e] = weight[e] - image[e]
         square[e] = 0.0
-    _add_symmetric(square, 0.25 * mixture[1], change, change, n)
+    _add_symmetric(square, 0.25 * mixture[1], change, change, work, n)
     for k in range(units):
         unit, turn = basis + k * stride, turns + k * stride
-        _product(work, turn, unit, n)
-        _product(product, change, unit, n)
+        multiply(work, turn, unit, n, n, n)
+        multiply(product, change, unit, n, n, n)
         for p in range(n):
             for q in range(n):
                 e, mirror = p * n + q, q * n + p
                 out[e] += mixture[0] * (work[e] + work[mirror])
                 moved[e] = turn[e] - product[e] - 0.5 * product[mirror]
-        _add_symmetric(square, mixture[0], moved, moved, n)
+        _add_symmetric(square, mixture[0], moved, moved, work, n)
     _pack(work, out, n)
     pivot = cholesky(work, work, n)
     for p in range(n):
         for q in range(n):
             e = p * n + q
-            out[e] = where_above(pivot, 0.0, out[e], out[e] + square[e])
+            out[e] = multiplier[0] * where_above(pivot, 0.0, out[e], out[e] + square[e])
             product[e] = factor[q * n + p]
-    _congruence(out, product, multiplier[0], work, n)
+    _congruence(out, product, work, n)

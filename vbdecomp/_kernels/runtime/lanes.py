@@ -234,6 +234,11 @@ def _pair_sum(builder: Any, pair: Pair) -> Any:
     return builder.extract_element(_pair_total(builder, pair).head, _INDEX(0))
 
 
+def _log_of_pair(builder: Any, pair: Pair) -> Pair:
+    """To the precision of one double."""
+    return double_double.from_head(call_llvm(builder, "log", pair.head))
+
+
 def _on_heads(emit: Emitter) -> Emitter:
     return lambda builder, *pairs: emit(builder, *(pair.head for pair in pairs))
 
@@ -265,6 +270,7 @@ _lane_max = _across_lanes(_larger(_where_above))
 
 splat = _intrinsic_of_vectors(None, 1, *[lambda builder, value: value] * 2)
 sqrt = _intrinsic_of_vectors(None, 1, _llvm_function("sqrt"), double_double.square_root)
+log = _intrinsic_of_vectors(None, 1, _llvm_function("log"), _log_of_pair)
 lane_sum = _intrinsic_of_vectors(types.float64, 1, _lane_sum, _pair_sum)
 lane_max = _intrinsic_of_vectors(types.float64, 1, _lane_max, _on_heads(_lane_max))
 # NaN is above nothing: all_above(a, b) is False, and where_above(a, b, x, y) gives y.

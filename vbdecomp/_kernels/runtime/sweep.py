@@ -51,6 +51,13 @@ class BoundKernel(NamedTuple):
 Step = BoundKernel
 
 
+def repeated(steps: list[Step], again: Buffer) -> list[Step]:
+    """The steps, run on a tile over and over until they leave the first lane of `again` zero."""
+    calls = sum(len(step.words) for step in steps)
+    words = np.array([[[again.address, *again.strides]]], np.int64)
+    return [*steps, BoundKernel(-calls, words, [again], False)]
+
+
 class Kernel:
     """A function of integers and of the pointers in `lanes.py`, compiled at its first use."""
 
@@ -149,6 +156,7 @@ def _tables(steps: list[BoundKernel]) -> tuple[Any, Any, Any]:
     """The calls, their arguments, and the cache lines of the second tile with their strides."""
     kinds = np.array([(step.address, step.words.shape[1]) for step in steps], np.int64)
     calls = np.repeat(kinds, [len(step.words) for step in steps], axis=0)
+    calls = np.column_stack([calls, np.cumsum(calls[:, 1]) - calls[:, 1]])
     words = np.concatenate([step.words.reshape(-1, 4) for step in steps]).T.copy()
     buffers = (item for step in steps for item in step.keep_alive if isinstance(item, Buffer))
     stored = {item.origin: item.strides[0] for item in buffers if item.strides[0]}
@@ -221,6 +229,14 @@ def _call(context: Any, address: Any, count: Any, arguments: Any, first: Any) ->
 
 
 @intrinsic
+def _number_at(context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.inttoptr(args[0], ir.DoubleType().as_pointer()))
+
+    return types.float64(types.int64), generate
+
+
+@intrinsic
 def _claim(context: Any, counter: Any) -> Any:
     """Atomically add one to counter[0], and return what it was."""
 
@@ -237,8 +253,9 @@ def _run_tiles(
 ) -> None:
     """Make the calls on each of the tiles start:stop, with the arrays of `_tables`.
 
-    `calls` (steps, 2) holds addresses and numbers of arguments, `words` (4, arguments) their values
-    and strides, and `lines` (n, 2) the addresses to prefetch and their strides.
+    `calls` (steps, 3) holds addresses, numbers of arguments and the places of the first ones. A
+    negative address is the jump back of `repeated`. `words` (4, arguments) holds their values and
+    strides, and `lines` (n, 2) the addresses to prefetch and their strides.
     """
     arguments = np.empty(words.shape[1], np.int64)
     chunk_end, lines_per_step = 0, len(lines) // len(calls) + 1
@@ -253,13 +270,15 @@ def _run_tiles(
                 arguments[i] = (
                     words[0, i] + tile * words[1, i] + worker * words[2, i] + chunk * words[3, i]
                 )
-        first = line = 0
-        for step in range(len(calls)):
+        step = line = 0
+        while step < len(calls):
             for _ in range(min(lines_per_step, len(lines) - line)):
                 prefetch(lines[line, 0] + tile * lines[line, 1])
                 line += 1
-            _call(calls[step, 0], calls[step, 1], arguments, first)
-            first += calls[step, 1]
+            address, first = calls[step, 0], calls[step, 2]
+            if address > 0:
+                _call(address, calls[step, 1], arguments, first)
+            step += address if address < 0 and _number_at(arguments[first]) else 1
 
 
 @compiled

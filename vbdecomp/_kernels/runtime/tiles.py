@@ -106,6 +106,14 @@ class Tiling:
         array[0, : len(values)] = self.precision.in_all_lanes(values)
         return self._buffer(array, None)
 
+    def laid_out(self, table: NDArray[np.float64]) -> Buffer:
+        """A table with a first axis of scenarios, or of one if they share it, in the lanes."""
+        if len(table) == 1:
+            return self.shared(table.ravel())
+        buffer = self.stored(table[0].size)
+        write_rows(table.reshape(len(table), table[0].size), buffer)
+        return buffer
+
     def turns(self, length: int) -> Buffer:
         """Two integers for each tile: its place in a run of up to `length` tiles of one chunk, and
         whether it ends that run."""
@@ -135,6 +143,17 @@ class Tiling:
         table = np.zeros((self.scenarios, width))
         _read_tiles(buffer.array, *map(np.array, (entries, factors, columns)), table)
         return table
+
+    def rows(self, buffer: Buffer, width: int) -> NDArray[np.float64]:
+        """The first entries of each scenario, as (scenarios, width)."""
+        entries = np.arange(width)
+        return self.read(buffer, entries, np.ones(width), entries, width)
+
+
+def write_rows(table: NDArray[np.float64], buffer: Buffer) -> None:
+    """The inverse of `Tiling.rows`."""
+    entries = np.arange(table.shape[1])
+    write_tiles(table, entries, np.ones(len(entries)), buffer, entries)
 
 
 def write_tiles(

@@ -3,7 +3,7 @@
 from ..._base.seam import Seam
 from ..._model.problem import Problem
 from ..algorithm import Path
-from ..settings import Settings, Setup, StepRule
+from ..settings import Liberties, Settings, Setup, StepRule
 from .path import AdaptivePath
 from .warm import WarmPath
 
@@ -11,7 +11,9 @@ from .warm import WarmPath
 class AdaptiveStep(StepRule):
     """The default rule. It needs no feasible start, and takes the fewest steps by far."""
 
-    _reduces = True
+    @property
+    def _liberties(self) -> Liberties:
+        return Liberties(searches=True, presolves=True, is_adaptive=True)
 
     def _accepts(self, setup: Setup) -> bool:
         return True

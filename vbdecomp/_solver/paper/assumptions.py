@@ -8,8 +8,9 @@ from ..._base.seam import Seam
 from ..._cones.derivatives import DEPENDENT, ranks
 from ..._cones.inequalities import stacked
 from ..._model.problem import Problem
-from .master import Master
+from .equations import FreeProblem
 from .quadratic import QuadraticCost
+from .subproblems import Batch
 
 ADVICE = 'solve with step="adaptive", which does not need that'
 NOR_COST = " and has no quadratic cost"
@@ -40,46 +41,49 @@ def scenario_name(problem: Problem, index: int, seam: Seam) -> str:
     return f"scenario {index}" + (f" of rank {seam.rank}" if seam.size > 1 else "")
 
 
-def require_consistency(master: Master) -> None:
-    places = ["the first stage"] * int(master.free.contradicted[0].any())
-    for part, fails in zip(master.free.parts[1:], master.free.contradicted[1:], strict=True):
-        places += [scenario_name(master.problem, k, master.seam) for k in part.scenarios[fails][:1]]
-    if place := agreed(places[0] if places else None, master.seam):
+def require_consistency(free: FreeProblem) -> None:
+    places = ["the first stage"] * int(free.contradicted[0].any())
+    for part, fails in zip(free.parts[1:], free.contradicted[1:], strict=True):
+        places += [scenario_name(free.problem, k, free.seam) for k in part.place.scenarios[fails][:1]]
+    if place := agreed(places[0] if places else None, free.seam):
         raise FailedAssumption(1, f"a row or bound of {place} cannot hold where the equations do")
 
 
-def require_independence(master: Master) -> None:
+def require_independence(free: FreeProblem) -> None:
     cause = None
-    for item, place in zip(master.batches, master.places, strict=True):
-        dependent = np.flatnonzero(ranks(item.batch.slack.own) < item.oracle.own)
+    batches = [part.batch(free.origin, free.directions) for part in free.parts[1:]]
+    for batch, part in zip(batches, free.parts[1:], strict=True):
+        dependent = np.flatnonzero(ranks(batch.inequalities.slack.own) < batch.directions)
         if len(dependent) and not cause:
-            name = scenario_name(master.problem, place.scenarios[dependent[0]], master.seam)
+            name = scenario_name(free.problem, part.place.scenarios[dependent[0]], free.seam)
             cause = f"some combination of the variables of {name} changes no constraint"
-            cause += NOR_COST if item.quadratic else ""
-    if cause := agreed(cause, master.seam):
+            cause += NOR_COST if batch.quadratic else ""
+    if cause := agreed(cause, free.seam):
         raise FailedAssumption(3, cause)
-    if master.first.oracle.own < len(master.y) and not _first_stage_is_seen(master):
+    rank = ranks(free.parts[0].reduced.slack.linked)[0]
+    if rank < len(free.free_cost) and not _first_stage_is_seen(free, batches):
         cause = (
             "some combination of the first-stage variables and the recourse changes no constraint"
         )
-        raise FailedAssumption(3, cause + (NOR_COST if master.is_quadratic else ""))
+        raise FailedAssumption(3, cause + (NOR_COST if free.is_quadratic else ""))
 
 
-def _first_stage_is_seen(master: Master) -> bool:
+def _first_stage_is_seen(free: FreeProblem, batches: list[Batch]) -> bool:
     """Whether every direction of y changes a slack or a quadratic cost, whatever the recourse."""
-    size = len(master.y)
-    first = _with_cost(master.first.batch.slack.linked, master.free.free_quadratic)
-    first = _entries_balanced(first)[0]
+    size = len(free.free_cost)
+    first = _entries_balanced(_with_cost(free.parts[0].reduced.slack.linked, free.free_quadratic))[0]
     gram, lengths = np.zeros((size, size)), np.zeros(size)
-    for item in master.batches:
-        rows = _entries_balanced(_with_cost(stacked(*item.batch.slack[:2]), item.quadratic))
-        span = np.linalg.qr(rows[:, : item.oracle.own].transpose(0, 2, 1))[0]
-        linked = rows[:, item.oracle.own :]
+    for batch in batches:
+        slack, own = batch.inequalities.slack, batch.cost.shape[1]
+        rows = _entries_balanced(_with_cost(stacked(*slack[:2]), batch.quadratic))
+        span = np.linalg.qr(rows[:, :own].transpose(0, 2, 1))[0]
+        span = span * (np.arange(span.shape[2]) < batch.directions[:, None, None])
+        linked = rows[:, own:]
         rest = linked - linked @ span @ span.transpose(0, 2, 1)
         gram += (rest @ rest.transpose(0, 2, 1)).sum(axis=0)
         lengths += (linked**2).sum(axis=(0, 2))
-    gram = master.seam.sum(gram.ravel()).reshape(size, size) + first @ first.T
-    lengths = np.sqrt(master.seam.sum(lengths) + (first**2).sum(axis=1))
+    gram = free.seam.sum(gram.ravel()).reshape(size, size) + first @ first.T
+    lengths = np.sqrt(free.seam.sum(lengths) + (first**2).sum(axis=1))
     # Eigenvalues of a Gram matrix are squares, and below this they are rounding.
     resolution = 1e-3 * DEPENDENT * size
     return bool(

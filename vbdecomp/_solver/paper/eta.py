@@ -9,7 +9,7 @@ from ..._base.threads import usable_threads
 from ..._cones.barriers import BARRIERS, Barrier, Derivatives, checked_vector, positive_number
 from ..._model.problem import Problem
 from ..settings import Settings, chosen
-from .master import Master
+from .master import Style
 from .parameters import is_literal
 from .path import enter
 from .rules import LongStep
@@ -44,10 +44,10 @@ def eta(
     kind, seam = chosen(barrier, "barrier", BARRIERS, Barrier), Seam()
     settings = Settings(kind, LongStep(), 1e-8, None, None, usable_threads(None), False, None)
     with np.errstate(all="ignore"):
-        master = Master(problem, kind, is_literal(hessian), settings.threads, seam)
-        enter(master, y, "y", settings)
-        derivatives = master.derivatives(mu)
-    if derivatives is None:
+        style = Style(literal=is_literal(hessian))
+        master = enter(problem, seam, settings, style, y, "y")
+        at = master.evaluate(mu, master.y)
+    if at is None:
         raise InputError(f"mu: (12) cannot be solved in double precision at mu = {mu:g}")
-    back, (gradient, _, matrix) = np.linalg.pinv(master.free.directions), derivatives
-    return Derivatives(master.value(mu), mu * back @ gradient, mu * back @ matrix @ back.T)
+    back = np.linalg.pinv(master.free.directions)
+    return Derivatives(mu * at.value, mu * back @ at.gradient, mu * back @ at.chosen @ back.T)

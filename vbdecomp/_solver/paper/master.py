@@ -1,71 +1,115 @@
 """The function eta of (11): its value, derivatives and Newton step."""
 
-from collections.abc import Callable
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ..._base.arrays import Array, Indices
-from ..._base.seam import Seam
+from ..._base.arrays import Array
 from ..._cones.barriers import Barrier
-from ..._model.problem import Problem
-from ..._model.symmetric import packed_size
-from . import tuning
+from ..._model.symmetric import packed_size, unpack
 from .equations import FreeProblem, Part
-from .stages import FirstStage, Subproblems, unpacking
+from .in_slacks import InSlacks, suits_slacks
+from .in_variables import InVariables
+from .subproblems import Subproblems
+from .terms import FirstStage, Weighing
+
+# Where rounding hides the Hessian's small eigenvalues, a shift by this share of its trace gives a
+# basis in which they show. Each repair gains twelve digits, so two are enough.
+BASIS_SHIFT, BASIS_REPAIRS = 1e-12, 2
+# The practical c2 is a scenario's probability over the mean one, but at least this, so that delta
+# still sees an unlikely scenario. c1 is the root of K: with less, K scenarios press y against the
+# first stage's boundary, along which the steps then creep.
+LEAST_C2 = 0.1
 
 
-class Newton(NamedTuple):
-    """A Newton step of eta / mu. `move` is `dy` in the basis of the derivatives that gave it.
+class Style(NamedTuple):
+    """What a rule asks of eta.
 
-    `exact_move` is `move`, unless the Hessian is that of (17).
+    `literal` also finds the Hessian of (17). `practical` replaces the paper's c1 and c2. (12) counts
+    as solved once its Newton step changes the scaled slack by no more than `tolerance`.
+    """
+
+    literal: bool = False
+    practical: bool = False
+    tolerance: float = 1e-7
+
+
+class Evaluation(NamedTuple):
+    """eta / mu at (mu, y), with derivatives along the rows of `basis`.
+
+    `push` is the barriers' part of the gradient, and `chosen` the Hessian that was asked for.
     """
 
     mu: float
-    delta: float
+    y: Array
+    basis: Array
+    value: float
     gradient: Array
+    push: Array
+    hessian: Array
+    chosen: Array
+
+
+class Newton(NamedTuple):
+    """The Newton step `dy` from a point. With the Hessian of (17), `exact_dy` is another.
+
+    The Hessian is the identity along the rows of ``inverse @ at.basis``.
+    """
+
+    at: Evaluation
+    delta: float
     dy: Array
-    move: Array
-    exact_move: Array
+    exact_dy: Array
+    inverse: Array
 
+    def slope(self, dy: Array) -> float:
+        """The derivative of eta / mu along any dy."""
+        return float(self.at.gradient @ lapack.dgesv(self.at.basis.T, dy)[2]) if len(dy) else 0.0
 
-class Place(NamedTuple):
-    """A batch's part, and its scenarios' positions in that part and in the problem."""
+    def tangent(self, mu: float) -> tuple[Array, float]:
+        """The step to the path at another mu, to first order; and its length, as delta is.
 
-    part: int
-    members: Indices
-    scenarios: Indices
+        The slacks that bind shrink by gamma, and so does the step that would centre them.
+        """
+        at, gamma = self.at, mu / self.at.mu
+        move = -self.inverse @ (gamma * at.gradient - (1 - gamma) * at.push)
+        return move @ self.inverse @ at.basis, float(np.linalg.norm(move))
 
 
 class Master:
-    """Holds y and every scenario's x, which here are the variables that `free` leaves free.
+    """Holds the accepted mu and y, and every scenario's x. Those are what `free` leaves free.
 
     Near the boundary the Hessian's condition number passes 1e16. So derivatives are taken along
-    the rows of `basis`, in which the last Hessian was the identity.
+    the rows of a basis in which the last Hessian was the identity.
     """
 
-    def __init__(
-        self, problem: Problem, barrier: Barrier, literal: bool, threads: int, seam: Seam
-    ) -> None:
-        self.problem, self.seam, self._literal = problem, seam, literal
-        self.free = free = FreeProblem(problem, seam)
-        self.cost, size = free.free_cost, len(free.free_cost)
-        self.first = FirstStage(free.parts[0].reduced, barrier)
+    def __init__(self, free: FreeProblem, barrier: Barrier, style: Style, threads: int) -> None:
+        self.free, self.problem, self.seam, self._style = free, free.problem, free.seam, style
+        size, count = len(free.free_cost), max(free.scenarios, 1)
+        c1 = np.array([math.sqrt(count)]) if style.practical else None
+        self.first = FirstStage(free.parts[0].reduced, Weighing(barrier, c1))
         self.batches: list[Subproblems] = []
-        self.places: list[Place] = []
-        for index, part in enumerate(free.parts[1:], 1):
-            for members, batch, cost, quadratic in part.batches(free.origin, free.directions):
-                self.batches.append(Subproblems(batch, cost, quadratic, barrier, threads))
-                self.places.append(Place(index, members, part.scenarios[members]))
-        own = [problem.scenarios, sum(item.parameter * len(item.cost) for item in self.batches)]
-        own.append(any(part.quadratic for part in free.parts))
-        scenarios, parameter, quadratics = seam.sum(np.array(own, float))
-        self.scenarios, self.is_quadratic = int(scenarios), bool(quadratics or free.quadratic)
+        for part in free.parts[1:]:
+            batch = part.batch(free.origin, free.directions)
+            c2 = np.maximum(count * batch.probabilities, LEAST_C2) if style.practical else None
+            terms = Weighing(barrier, c2).terms(batch.inequalities, batch.directions, first=False)
+            if suits_slacks(batch) and not style.literal:
+                self.batches.append(InSlacks(batch, terms, threads))
+            else:
+                self.batches.append(InVariables(batch, terms, threads, style.literal))
+        own = np.zeros(3 + size)
+        for item in self.batches:
+            own += [item.parameter, item.offset, item.constant, *item.carried]
+        parameter, offset, self._constant, *carried = self.seam.sum(own)
+        self._offset, self._cost = free.offset + offset, free.free_cost + carried
         # The duality gap on the path is mu times this: the paper's c1 m1 + K c2 m2.
         self.parameter = float(self.first.parameter + parameter)
-        self.y, self._basis = np.zeros(size), np.eye(size)
-        self._next_basis, self._unpacking = self._basis, unpacking(size)
+        self.mu, self.y, self._basis = math.nan, np.zeros(size), np.eye(size)
+        self._unpacking = unpack(np.arange(packed_size(size), dtype=float)).astype(np.intp)
+        # After a failed trial, the share of the way that some scenario did not go.
+        self.shortfall = 0.0
 
     @property
     def first_stage(self) -> Array:
@@ -74,140 +118,105 @@ class Master:
 
     def variables(self) -> list[Array]:
         """The user's x in each part."""
-        tables, y = [np.zeros(part.cost.shape) for part in self.free.parts], self.first_stage
-        for item, (part, members, _) in zip(self.batches, self.places, strict=True):
-            tables[part][members, : item.oracle.own] = item.values
-        pairs = zip(self.free.parts, tables, strict=True)
-        return [part.recourse.at(v, y) if v.size else v for part, v in pairs]
+        y, pairs = self.first_stage, zip(self.free.parts[1:], self.batches, strict=True)
+        return [np.zeros((1, 0)), *(part.at(item.values(self.y), y) for part, item in pairs)]
 
     def duals(self, newton: Newton) -> list[Array]:
-        """Those of each part's inequalities, at the end of the latest Newton step."""
-        tables = [self.first.duals(newton.mu, newton.exact_move)]
-        tables += [np.zeros((len(part.cost), part.form.height)) for part in self.free.parts[1:]]
-        for item, (part, members, _) in zip(self.batches, self.places, strict=True):
-            tables[part][members] = item.duals(newton.mu, newton.exact_move)
-        return tables
+        """Those of each part's inequalities, at the end of the accepted point's Newton step."""
+        terms = self.first, *self.batches
+        return [term.duals(self.mu, self.y, newton.exact_dy) for term in terms]
 
-    def start_at(self, y: Array, recourse: list[Array]) -> float:
-        """Take a strictly feasible point; return the size that costs have around it."""
+    def start_at(self, y: Array, recourse: list[Array]) -> None:
+        """Take a strictly feasible point, and the mu whose gap is the size of the costs there."""
         self.y = y
-        for item, x in zip(self.batches, recourse, strict=True):
-            item.oracle.write(item.oracle.values, x)
-        size = self._total_cost(_cost_size) or 1.0
-        for item in self.batches:
-            item.mu = size / max(self.parameter, 1.0)
-        return size
+        for item, v in zip(self.batches, recourse, strict=True):
+            item.start_at(v, y)
+        free, pairs = self.free, zip(self.free.parts, self.variables(), strict=True)
+        own = sum(_cost_size(part, x, part.probabilities) for part, x in pairs)
+        first = _cost_size(free, self.first_stage[None], np.ones(1))
+        size = float(first + self.seam.sum(np.array([own], float))[0]) or 1.0
+        self.mu = size / max(self.parameter, 1.0)
 
-    def _total_cost(self, price: Callable[[Part | FreeProblem, Array], float]) -> float:
-        pairs = zip(self.free.parts, self.variables(), strict=True)
-        own = np.array([sum(price(part, x) for part, x in pairs)], float)
-        return float(price(self.free, self.first_stage[None]) + self.seam.sum(own)[0])
-
-    def solve_subproblems(self, mu: float) -> int | None:
-        """Solve (12) at y. If that fails in a batch of this process, return which."""
-        for index, item in enumerate(self.batches):
-            item.oracle.place(self.y)
-            if not item.solve(mu):
-                return index
-        return None
-
-    def derivatives(self, mu: float) -> tuple[Array, Array, Array] | None:
-        """Of eta / mu at y: the gradient, the Hessian, and the Hessian that was asked for.
-
-        None if y or an x is outside its cone, or a subproblem has no minimiser.
-        """
-        size, self._basis = len(self.y), self._next_basis
-        for term in (self.first, *self.batches):
-            term.oracle.turn(self._basis)
-        self.first.oracle.place(self.y)
-        first = self.first.derivatives()
-        totals = np.zeros(1 + size + packed_size(size))
-        literal = np.zeros((size, size))
-        failed = first is None or self.solve_subproblems(mu) is not None
-        for item in () if failed else self.batches:
-            reduced = item.reduce()
-            if reduced is None:
-                failed = True
-                break
-            totals[1:] += reduced
-            if self._literal:
-                literal += item.literal_hessian()
-        totals[0] = failed
-        totals = self.seam.sum(totals)
-        if first is None or totals[0] or not np.isfinite(totals).all():
+    def evaluate(self, mu: float, y: Array, basis: Array | None = None) -> Evaluation | None:
+        """Solve (12) at (mu, y), as a trial. None if y is outside the domain, or if a subproblem
+        has no minimiser."""
+        size, basis = len(y), self._basis if basis is None else basis
+        value, push, curvature = self.first.derivatives(y, basis)
+        self.shortfall = 0.5
+        if not math.isfinite(value):
             return None
-        slope, curvature = self.cost, first[1]
+        totals = np.zeros(1 + 2 * size + packed_size(size))
+        literal, shortfall = np.zeros(packed_size(size)), 0.0
+        for item in self.batches:
+            totals += item.solve((self.mu, self.y), (mu, y), basis, self._style.tolerance)
+            if self._style.literal and isinstance(item, InVariables):
+                literal += item.literal_hessian()
+            shortfall = max(shortfall, item.shortfall)
+        shortfall, totals = self.seam.max(np.array([shortfall]))[0], self.seam.sum(totals)
+        if shortfall or not np.isfinite(totals).all():
+            self.shortfall = shortfall or 0.5
+            return None
+        slope, cost = self._cost, self._offset + self._cost @ y
         if quadratic := self.free.free_quadratic:
-            slope = slope + quadratic.matrix[0] @ self.y
-            curvature = curvature + self._basis @ quadratic.matrix[0] @ self._basis.T / mu
-        gradient = self._basis @ slope / mu + first[0] + totals[1 : 1 + size]
-        hessian = curvature + totals[1 + size :][self._unpacking]
-        if not self._literal:
-            return gradient, hessian, hessian
-        return gradient, hessian, curvature + self.seam.sum(literal.ravel()).reshape(size, size)
+            slope, cost = slope + quadratic.matrix[0] @ y, cost + quadratic.total(y[None])
+            curvature = curvature + basis @ quadratic.matrix[0] @ basis.T / mu
+        gradient = basis @ slope / mu + push + totals[1 : 1 + size]
+        push = push + totals[1 + size : 1 + 2 * size]
+        chosen = hessian = curvature + totals[1 + 2 * size :][self._unpacking]
+        if self._style.literal:
+            chosen = curvature + self.seam.sum(literal)[self._unpacking]
+        value += cost / mu + totals[0] + self._constant
+        return Evaluation(mu, y, basis, float(value), gradient, push, hessian, chosen)
 
-    def value(self, mu: float) -> float:
-        """eta, once `derivatives` has solved the subproblems."""
-        own = sum(item.c * item.oracle.barrier_values().sum() for item in self.batches)
-        first = self.first.c * self.first.oracle.barrier_values()[0]
-        barriers = first + self.seam.sum(np.array([own], float))[0]
-        return float(self._total_cost(_cost) + mu * barriers)
-
-    def newton(self, mu: float) -> Newton | None:
-        """dy and delta at y. None as in `derivatives`, or if the Hessian is singular."""
-        for _ in range(1 + tuning.BASIS_REPAIRS):
-            derivatives = self.derivatives(mu)
-            if derivatives is None:
+    def newton(self, mu: float, y: Array) -> Newton | None:
+        """dy and delta there. None as in `evaluate`, or if the Hessian is singular."""
+        basis = self._basis
+        for _ in range(1 + BASIS_REPAIRS):
+            if (at := self.evaluate(mu, y, basis)) is None:
                 return None
-            gradient, hessian, chosen = derivatives
-            inverse = _inverse_factor(hessian)
-            if inverse is not None:
+            if (inverse := _inverse_factor(at.hessian)) is not None:
                 break
-            shift = tuning.BASIS_SHIFT * np.trace(hessian)
-            inverse = _inverse_factor(hessian + shift * np.eye(len(hessian)))
-            if inverse is None:
+            shift = BASIS_SHIFT * np.trace(at.hessian)
+            if (inverse := _inverse_factor(at.hessian + shift * np.eye(len(y)))) is None:
                 return None
-            self._next_basis = inverse @ self._basis
+            basis = inverse @ basis
         else:
             return None
-        self._next_basis = inverse @ self._basis
-        exact_move = -(inverse @ gradient) @ inverse
-        move = exact_move
-        if self._literal:
-            move = -np.asarray(np.linalg.lstsq(chosen, gradient)[0], float)
-        delta = float(np.sqrt(abs(gradient @ move)))
-        if not np.isfinite(delta):
+        move = exact_move = -(inverse @ at.gradient) @ inverse
+        if self._style.literal:
+            move = -np.asarray(np.linalg.lstsq(at.chosen, at.gradient)[0], float)
+        delta = math.sqrt(abs(at.gradient @ move))
+        if not math.isfinite(delta):
             return None
-        return Newton(mu, delta, gradient, move @ self._basis, move, exact_move)
+        return Newton(at, delta, move @ basis, exact_move @ basis, inverse)
+
+    def accept(self, newton: Newton) -> None:
+        """Move to the latest trial, which gave this step."""
+        for item in self.batches:
+            item.accept()
+        self.mu, self.y, self._basis = newton.at.mu, newton.at.y, newton.inverse @ newton.at.basis
 
     def barrier_delta(self, newton: Newton) -> float:
-        """Once the batches have aimed: delta without the quadratic costs' share of the Hessian.
+        """At the accepted point: delta without the quadratic costs' share of the Hessian.
 
         Newton's method is exact on that share. Damped for it too, a step would take only one off
         delta, however far the minimum is.
         """
-        if not self.is_quadratic:
+        if not self.free.is_quadratic:
             return newton.delta
-        own = sum(item.quadratic_along(newton.dy) for item in self.batches)
+        own = sum(item.quadratic_along(self.mu, self.y, newton.dy) for item in self.batches)
         total = self.seam.sum(np.array([own], float))[0]
         if quadratic := self.free.free_quadratic:
             total += quadratic.total(newton.dy[None])
-        return float(np.sqrt(max(newton.delta**2 - 2 * total / newton.mu, 0.0)))
-
-    def slope(self, newton: Newton, dy: Array) -> float:
-        """The derivative of eta / mu along dy, where `newton` is the latest step."""
-        return float(newton.gradient @ lapack.dgesv(self._basis.T, dy)[2])
+        return float(np.sqrt(max(newton.delta**2 - 2 * total / self.mu, 0.0)))
 
 
-def _cost(stage: Part | FreeProblem, x: Array) -> float:
-    return float(np.vdot(stage.cost, x)) + (stage.quadratic.total(x) if stage.quadratic else 0.0)
-
-
-def _cost_size(stage: Part | FreeProblem, x: Array) -> float:
-    size = float(np.vdot(abs(stage.cost), 1 + abs(x)))
-    if stage.quadratic:
-        size += stage.quadratic._replace(matrix=abs(stage.quadratic.matrix)).total(1 + abs(x))
-    return size
+def _cost_size(stage: Part | FreeProblem, x: Array, probabilities: Array) -> float:
+    sizes = stage.units + abs(x)
+    total = float(probabilities @ (abs(stage.cost) * sizes).sum(axis=1))
+    if quadratic := stage.quadratic:
+        total += quadratic._replace(matrix=abs(quadratic.matrix)).total(sizes)
+    return total
 
 
 def _inverse_factor(matrix: Array) -> Array | None:

@@ -12,6 +12,7 @@ from ..._base.errors import InputError
 from ..._cones.barriers import checked_vector, positive_number
 from ..._model.checks import real_array
 from ..settings import StepRule
+from .master import Style
 
 
 class Iterate(NamedTuple):
@@ -26,37 +27,48 @@ class Iterate(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Parameters(StepRule):
+    """Of a rule that solves (12) in every scenario."""
+
     gamma: float | None = None
     beta: float = 1 / 6
-    theta: float | None = None
     mu0: float | None = None
-    epsilon: float | None = None
     y0: ArrayLike | None = None
-    hessian: str = "schur"
     watch: Callable[[Iterate], object] | None = None
 
     _is_slow: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("gamma", "beta", "theta", "mu0", "epsilon"):
-            if getattr(self, name) is not None or name == "beta":
+            if getattr(self, name, None) is not None or name == "beta":
                 object.__setattr__(self, name, positive_number(getattr(self, name), name))
         if self.gamma is not None and self.gamma >= 1:
             raise InputError(f"gamma: expected a number above 0 and below 1, got {self.gamma!r}")
         if self.y0 is not None:
             y0 = real_array(self.y0, "y0")
             object.__setattr__(self, "y0", frozen(checked_vector(y0, y0.size, "y0")))
-        is_literal(self.hessian)
         if self.watch is not None and not callable(self.watch):
             raise InputError(f"watch: expected a function, got {self.watch!r}")
 
+    @property
     @abstractmethod
+    def _style(self) -> Style:
+        """What it asks of eta."""
+
+    @property
+    def _epsilon(self) -> float:
+        return 0.0
+
     def _gamma(self, complexity: float) -> float:
         """`complexity` is the paper's (m1 c1 + m2 c2)(1 + K)."""
+        return self.gamma or 0.1
 
-    @abstractmethod
     def _theta(self, delta: float) -> float:
         """The length of a step, before any safeguard."""
+        return 1.0
+
+    def _steps_to_centre(self, parameter: float) -> float:
+        """More than an e-fold of mu takes, if the gap on the path is mu times `parameter`."""
+        return 0.0
 
 
 def is_literal(hessian: object) -> bool:

@@ -8,14 +8,14 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.seam import Seam
 from ..._cones.barriers import checked_vector
-from ..._model.point import Point
+from ..._model.point import Point, zero_point
 from ..._model.problem import Problem
 from ..._model.result import Status
 from ..algorithm import Breakdown, Halt, Measures, NewtonStep
 from ..log import say
 from ..monitor import UNMEASURED
 from ..settings import Settings
-from . import report, tuning
+from . import report
 from .assumptions import (
     FailedAssumption,
     agreed,
@@ -23,47 +23,65 @@ from .assumptions import (
     require_independence,
     scenario_name,
 )
-from .master import Master, Newton
+from .equations import FreeProblem
+from .master import Master, Newton, Style
 from .parameters import Iterate, Parameters
 from .start import complete_start, find_start, solve_adaptively
+
+# A step that is halved so often has stalled.
+MOST_TRIALS = 20
+# Below this delta, the slope along a step may be rounding noise.
+TRUSTED_DELTA = 0.1
+# Growth of y at which the problem is checked for a ray, and at which eta is taken to have one.
+SUSPECT_GROWTH, ENDLESS_GROWTH = 1e2, 1e12
+# The default iteration limit has room for a first duality gap of this size.
+LARGEST_GAP = 1e12
+# Extra Newton steps at one mu, for duals that lag behind the gap.
+MOST_POLISHING = 4
+# Once the path's gap is this far below the tolerance, a smaller mu will not help.
+FUTILE_GAP = 1e-3
 
 
 class ExactPath:
     """The iterate of the paper's rules, with every subproblem solved."""
 
+    _master: Master
+
     def __init__(self, rule: Parameters, problem: Problem, settings: Settings, seam: Seam) -> None:
-        self._rule, self._settings, self._seam = rule, settings, seam
+        self._rule, self._problem, self._settings, self._seam = rule, problem, settings, seam
         self._y0 = None if rule.y0 is None else checked_vector(rule.y0, problem.first.size, "y0")
-        literal = rule.hessian == "paper"
-        self._master = master = Master(problem, settings.barrier, literal, settings.threads, seam)
-        largest = max((item.parameter for item in master.batches), default=0.0)
-        stages = master.first.parameter + seam.max(np.array([largest]))[0]
-        gamma = rule._gamma(max(float(stages), 1.0) * (1 + master.scenarios))
-        self._gamma = min(gamma, math.nextafter(1.0, 0.0))
         self._newton: Newton | None = None
         self._measures: Measures | None = UNMEASURED
-        self._kept: report.Snapshot | None = None
-        self._latest: report.Snapshot | None = None
-        self._cost_size = self._start_size = 1.0
+        # The best point's Newton step, and once the path has left it, each batch's point.
+        self._kept: Newton | None = None
+        self._kept_points: list[Array] = []
+        self._gamma = 1.0
         self._polished = 0
         self._status: Status | None = None
-        self._parameter = max(master.parameter, 1.0)
-        # A damped step has a length of one, and the path sqrt(parameter) for each e-fold of mu.
-        fall = math.log(max(tuning.LARGEST_GAP, (rule.mu0 or 0) * self._parameter) / settings.tol)
-        steps = 2 / -math.log(self._gamma) + 5 * math.sqrt(self._parameter)
-        self.iteration_limit = int(1000 + fall * steps / min(rule.theta or 1, 1))
+        self.iteration_limit = 1
 
     def start(self) -> float:
-        master, rule = self._master, self._rule
+        rule, settings = self._rule, self._settings
         try:
-            self._cost_size = enter(master, self._y0, "y0", self._settings)
+            master = enter(self._problem, self._seam, settings, rule._style, self._y0, "y0")
         except FailedAssumption:
             self._prefer_a_status()
             raise
-        self._start_size = 1 + abs(master.y).max(initial=0.0)
-        mu = rule.mu0 or self._cost_size / self._parameter
-        last = self._settings.tol * min(1.0, self._cost_size) / self._parameter
-        fall = math.log(max(mu / max(last, rule.epsilon or 0.0), 1.0))
+        self._master, self._start_size = master, master.free.units + abs(master.first_stage)
+        largest = max((item.largest_parameter for item in master.batches), default=0.0)
+        stages = master.first.parameter + self._seam.max(np.array([largest]))[0]
+        gamma = rule._gamma(max(float(stages), 1.0) * (1 + master.free.scenarios))
+        self._gamma, parameter = min(gamma, math.nextafter(1.0, 0.0)), max(master.parameter, 1.0)
+        fall = math.log(max(LARGEST_GAP, (rule.mu0 or 0) * parameter) / settings.tol)
+        steps = 2 / -math.log(self._gamma) + rule._steps_to_centre(parameter)
+        self.iteration_limit = int(1000 + fall * steps)
+        mu = rule.mu0 or master.mu
+        self._forecast(mu, settings.tol * report.gap_unit(0.0, master) / parameter)
+        return mu
+
+    def _forecast(self, mu: float, last: float) -> None:
+        rule = self._rule
+        fall = math.log(max(mu / max(last, rule._epsilon), 1.0))
         reductions = math.ceil(fall / -math.log(self._gamma))
         watched = rule._is_slow and sys.stderr is not None and sys.stderr.isatty()
         if (self._settings.verbose or watched) and self._seam.rank == 0:
@@ -72,22 +90,19 @@ class ExactPath:
                 f"about {reductions:,} iterations, or fewer if the optimum is far from zero. "
                 "Each lowers mu; only their Newton steps are counted and logged."
             )
-        return mu
 
     def _prefer_a_status(self) -> None:
         """An infeasible or unbounded problem is a finding, not bad input."""
         if self._status is None:
-            problem = self._master.problem
-            self._status = solve_adaptively(problem, self._settings, self._seam, 1e-8).status
+            self._status = solve_adaptively(self._problem, self._settings, self._seam, 1e-8).status
         if self._status in (Status.infeasible, Status.unbounded):
             raise Breakdown(f"the problem appears to be {self._status}")
 
     def newton_step(self, mu: float) -> NewtonStep:
-        if self._newton is None or self._newton.mu != mu:
-            newton = self._master.newton(mu)
+        if self._newton is None or self._newton.at.mu != mu:
+            newton = self._master.newton(mu, self._master.y)
             if newton is None:
                 raise Breakdown(f"no Newton step could be found at mu = {mu:.1e}")
-            self._polished = 0
             self._arrive(newton)
         return NewtonStep(mu, self._current.delta)
 
@@ -97,11 +112,17 @@ class ExactPath:
         return self._newton
 
     def _arrive(self, newton: Newton) -> None:
+        master, mu = self._master, newton.at.mu
+        if self._newton is not None and self._kept is self._newton:
+            self._kept_points.clear()
+            self._kept_points += [item.accepted.copy() for item in master.batches]
+        self._polished *= mu == master.mu
+        master.accept(newton)
         self._newton, self._measures = newton, None
         if self._rule.watch is not None:
-            master = self._master
-            value, dy = master.value(newton.mu), newton.dy @ master.free.directions
-            self._rule.watch(Iterate(newton.mu, master.first_stage, value, dy, newton.delta))
+            value, dy = mu * newton.at.value, newton.dy @ master.free.directions
+            self._rule.watch(Iterate(mu, master.first_stage, value, dy, newton.delta))
+        self._check_growth()
 
     def is_centred(self, step: NewtonStep) -> bool:
         if step.delta > self._rule.beta:
@@ -109,11 +130,11 @@ class ExactPath:
         tol = self._settings.tol
         lagging = self._path_gap(step.mu) <= tol / 2 and self.measure().error > tol
         self._polished += lagging
-        return not lagging or self._polished > tuning.MOST_POLISHING
+        return not lagging or self._polished > MOST_POLISHING
 
     def _path_gap(self, mu: float) -> float:
         objective = self.measure().objective
-        unit = report.gap_unit(objective - self._master.problem.offset, self._cost_size)
+        unit = report.gap_unit(objective - self._problem.offset, self._master)
         # With no inequality there is no gap, and mu only sets how near the minimum y must be.
         return mu * (self._master.parameter or 1.0) / min(unit, max(1.0, abs(objective)))
 
@@ -123,80 +144,85 @@ class ExactPath:
         Neither happens where eta is self-concordant; but see Proposition 5 in docs/method.md.
         """
         master, old = self._master, self._current
-        for item in master.batches:
-            item.aim(old.move)
-        origin, theta = master.y, self._rule._theta(master.barrier_delta(old))
-        for _ in range(tuning.MOST_HALVINGS):
-            self._go(origin + theta * old.dy, theta)
-            new = master.newton(old.mu)
-            if new and (
-                old.delta < tuning.TRUSTED_DELTA or master.slope(new, old.dy) < old.delta**2
-            ):
+        theta = self._rule._theta(master.barrier_delta(old))
+        for _ in range(MOST_TRIALS):
+            new = master.newton(master.mu, master.y + theta * old.dy)
+            if new and (old.delta < TRUSTED_DELTA or new.slope(old.dy) < old.delta**2):
                 self._arrive(new)
-                self._check_growth()
                 return theta
             theta /= 2
-        self._go(origin, 0.0)
-        if any(not item.oracle.mixture[1] for item in (master.first, *master.batches)):
-            raise Breakdown(
+        raise self._stall()
+
+    def _stall(self) -> Breakdown:
+        master = self._master
+        is_blind = not all(term.sees_whole_cone for term in (master.first, *master.batches))
+        if self._seam.max(np.array([float(is_blind)]))[0]:
+            return Breakdown(
                 "the steps stalled at a boundary that rounding or the volumetric barrier hides, "
                 'and that barrier="hybrid" may see'
             )
-        raise Breakdown("rounding errors left no step that stays inside the constraints")
-
-    def _go(self, y: Array, theta: float) -> None:
-        self._master.y = y
-        for item in self._master.batches:
-            item.follow(theta)
+        return Breakdown("rounding errors left no step that stays inside the constraints")
 
     def _check_growth(self) -> None:
-        growth = abs(self._master.y).max(initial=0.0) / self._start_size
-        if growth > tuning.SUSPECT_GROWTH:
+        growth = (abs(self._master.first_stage) / self._start_size).max(initial=0.0)
+        if growth > SUSPECT_GROWTH:
             self._prefer_a_status()
-        if growth > tuning.ENDLESS_GROWTH:
+        if growth > ENDLESS_GROWTH:
             raise FailedAssumption(2, "the first stage can grow without end and at no cost")
 
     def review(self) -> None:
         """The paper's rules have one strategy."""
 
     def gamma(self, step: NewtonStep) -> float:
-        epsilon = self._rule.epsilon
-        if epsilon is not None and self._gamma * step.mu < epsilon:
+        if self._gamma * step.mu < (epsilon := self._rule._epsilon):
             raise Halt(f"mu fell below epsilon = {epsilon:g}")
-        if self._path_gap(step.mu) < tuning.FUTILE_GAP * self._settings.tol:
+        if self._path_gap(step.mu) < FUTILE_GAP * self._settings.tol:
             raise Breakdown("the duals stopped improving as mu fell")
         return self._gamma
 
     def measure(self) -> Measures:
         if self._measures is None:
-            found = report.measure(self._master, self._current, self._cost_size)
-            self._measures, self._latest = found
+            self._measures = report.measure(self._master, self._current)
         return self._measures
 
     def keep(self) -> None:
-        self._kept = self._latest
+        self._kept = self._newton
 
     def point(self, best: bool) -> Point:
-        return report.point(self._master, self._kept if best else self._latest)
+        newton = self._kept if best else self._newton
+        if newton is None:
+            return zero_point(self._problem)
+        master = self._master
+        if newton is not self._newton:
+            master.mu, master.y = newton.at.mu, newton.at.y
+            for item, kept in zip(master.batches, self._kept_points, strict=True):
+                item.accepted[:] = kept
+        if best:
+            self._kept_points.clear()
+        return report.point(master, newton)
 
 
-def enter(master: Master, y: Array | None, name: str, settings: Settings) -> float:
-    """Check the assumptions, and solve (12) at y or at a point of our own finding.
-
-    Returns the size that costs have there.
-    """
-    require_consistency(master)
-    require_independence(master)
-    start = find_start(master, settings) if y is None else complete_start(master, y, name, settings)
-    cost_size = master.start_at(*start)
-    failed = master.solve_subproblems(cost_size / max(master.parameter, 1.0))
+def enter(
+    problem: Problem, seam: Seam, settings: Settings, style: Style, y: Array | None, name: str
+) -> Master:
+    """Check the assumptions, and solve (12) at y or at a point of our own finding."""
+    free = FreeProblem(problem, seam)
+    require_consistency(free)
+    require_independence(free)
+    if y is None:
+        free, *start = find_start(free, settings, style.practical)
+    else:
+        free, *start = complete_start(free, y, name, settings, style.practical)
+    master = Master(free, settings.barrier, style, settings.threads)
+    master.start_at(*start)
+    del start
     cause = None
-    if failed is not None:
-        scenario = master.places[failed].scenarios[master.batches[failed].unsolved()]
-        cause = (
-            f"in {scenario_name(master.problem, scenario, master.seam)} the recourse can grow "
-            "without end and at no cost"
-        )
-    if cause := agreed(cause, master.seam):
+    master.evaluate(master.mu, master.y)
+    for part, item in zip(free.parts[1:], master.batches, strict=True):
+        if item.shortfall and not cause:
+            scenario = scenario_name(problem, part.place.scenarios[item.unsolved()], seam)
+            cause = f"in {scenario} the recourse can grow without end and at no cost"
+        item.accept()
+    if cause := agreed(cause, seam):
         raise FailedAssumption(2, cause)
-    return cost_size
+    return master

@@ -8,26 +8,94 @@ from ..._base.errors import InputError
 from ..._base.seam import Seam
 from ..._model.problem import Problem
 from ..algorithm import Path
-from ..settings import Settings, Setup
-from .parameters import Parameters
+from ..settings import Liberties, Settings, Setup
+from .master import Style
+from .parameters import Parameters, is_literal
 from .path import ExactPath
+from .primal import PrimalPath
 
 # Lemma 4: below this delta, a full Newton step converges quadratically.
 QUADRATIC_DELTA = 2 - math.sqrt(3)
 
 
-class ExactRule(Parameters):
+def _require_separate_scenarios(problem: Problem) -> None:
+    if problem._coupling is not None:
+        raise InputError(
+            "step: the paper's rules centre each scenario by itself, and the problem's "
+            'expectations tie them together; solve with step="adaptive"'
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PrimalStep(Parameters):
+    """Algorithm 1 made practical: full Newton steps, and a predictor whenever mu falls.
+
+    Every iterate is a feasible first stage with a feasible recourse in every scenario, so a solve
+    that is stopped early is still usable.
+
+    Parameters
+    ----------
+    gamma
+        The factor by which mu falls. By default it is between 0.01 and 0.3, and the smaller the
+        nearer the last predictor came to the central path.
+    beta
+        mu falls once delta is at most this.
+    mu0
+        By default, the mu at which the duality gap is the size of the costs at the start.
+    y0
+        A strictly feasible first stage. By default one is found.
+    watch
+        Called at every iterate, with a record of `mu`, `y`, `eta`, `dy` and `delta`. With this or
+        `y0`, the problem is not presolved, so that y and eta are those of the problem as written.
+    """
+
+    beta: float = 1.0
+
+    @property
+    def _style(self) -> Style:
+        # The gradient allows for what is left of each scenario's step, so its error is the square.
+        return Style(practical=True, tolerance=1e-2)
+
+    @property
+    def _liberties(self) -> Liberties:
+        return Liberties(searches=self.y0 is None, presolves=self.y0 is None and self.watch is None)
+
     def _path(self, problem: Problem, settings: Settings, seam: Seam, setup: Setup) -> Path:
-        if problem._coupling is not None:
-            raise InputError(
-                "step: the paper's rules centre each scenario by itself, and the problem's "
-                'expectations tie them together; solve with step="adaptive"'
-            )
+        _require_separate_scenarios(problem)
+        return PrimalPath(self, problem, settings, seam)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TheoremRule(Parameters):
+    """A rule with the paper's constants and step lengths."""
+
+    theta: float | None = None
+    epsilon: float | None = None
+    hessian: str = "schur"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        is_literal(self.hessian)
+
+    @property
+    def _style(self) -> Style:
+        return Style(literal=is_literal(self.hessian))
+
+    @property
+    def _epsilon(self) -> float:
+        return self.epsilon or 0.0
+
+    def _steps_to_centre(self, parameter: float) -> float:
+        # A damped step has a length of one, and the path sqrt(parameter) for each e-fold of mu.
+        return 5 * math.sqrt(parameter) / min(self.theta or 1, 1)
+
+    def _path(self, problem: Problem, settings: Settings, seam: Seam, setup: Setup) -> Path:
+        _require_separate_scenarios(problem)
         return ExactPath(self, problem, settings, seam)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LongStep(ExactRule):
+class LongStep(TheoremRule):
     """The paper's long-step algorithm (Theorem 5): cut mu boldly, then recentre by damped steps.
 
     Parameters
@@ -52,15 +120,12 @@ class LongStep(ExactRule):
 
     gamma: float | None = 0.1
 
-    def _gamma(self, complexity: float) -> float:
-        return self.gamma or 0.1
-
     def _theta(self, delta: float) -> float:
         return self.theta or 1 / (1 + delta)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ShortStep(ExactRule):
+class ShortStep(TheoremRule):
     """The paper's short-step algorithm (Theorem 4), in which one full Newton step recentres.
 
     It takes thousands of iterations for each digit. The parameters are those of `LongStep`. By
