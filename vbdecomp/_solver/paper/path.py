@@ -56,7 +56,7 @@ class ExactPath:
         self._kept: Newton | None = None
         self._kept_points: list[Array] = []
         self._gamma = 1.0
-        self._polished = 0
+        self._polished, self._has_centred = 0, False
         self._status: Status | None = None
         self.iteration_limit = 1
 
@@ -84,7 +84,7 @@ class ExactPath:
         fall = math.log(max(mu / max(last, rule._epsilon), 1.0))
         reductions = math.ceil(fall / -math.log(self._gamma))
         watched = rule._is_slow and sys.stderr is not None and sys.stderr.isatty()
-        if (self._settings.verbose or watched) and self._seam.rank == 0:
+        if (self._settings.verbose or watched) and self._seam.rank == 0 and not rule._style.practical:
             say(
                 f"{type(rule).__name__}: mu0 = {mu:.3g} and gamma = {self._gamma:.9g}, so expect "
                 f"about {reductions:,} iterations, or fewer if the optimum is far from zero. "
@@ -155,6 +155,8 @@ class ExactPath:
 
     def _stall(self) -> Breakdown:
         master = self._master
+        if not self._has_centred:  # Rounding may stop the growth before it is plain.
+            self._check_growth(math.sqrt(ENDLESS_GROWTH))
         is_blind = not all(term.sees_whole_cone for term in (master.first, *master.batches))
         if self._seam.max(np.array([float(is_blind)]))[0]:
             return Breakdown(
@@ -163,15 +165,16 @@ class ExactPath:
             )
         return Breakdown("rounding errors left no step that stays inside the constraints")
 
-    def _check_growth(self) -> None:
+    def _check_growth(self, endless: float = ENDLESS_GROWTH) -> None:
         growth = (abs(self._master.first_stage) / self._start_size).max(initial=0.0)
         if growth > SUSPECT_GROWTH:
             self._prefer_a_status()
-        if growth > ENDLESS_GROWTH:
+        if growth > endless:
             raise FailedAssumption(2, "the first stage can grow without end and at no cost")
 
     def review(self) -> None:
         """The paper's rules have one strategy."""
+        self._has_centred = True
 
     def gamma(self, step: NewtonStep) -> float:
         if self._gamma * step.mu < (epsilon := self._rule._epsilon):

@@ -2,6 +2,7 @@
 
 import math
 
+from ..._base.arrays import Array
 from ..algorithm import NewtonStep
 from .master import Newton
 from .path import MOST_TRIALS, TRUSTED_DELTA, ExactPath
@@ -13,6 +14,11 @@ FRACTION = 0.8
 SUFFICIENT_DECREASE = 0.01
 # The first gamma, and the range of the later ones.
 FIRST_GAMMA, LEAST_GAMMA, MOST_GAMMA = 0.1, 0.01, 0.3
+# gamma is raised, up to the first figure, while the first stage's boundary would cut the predictor
+# to less than the second. A cut predictor ends beside that boundary, and far from the path.
+GENTLEST_GAMMA, SHORT_PREDICTOR = 0.5, 0.7
+# A shorter step than this, in the norm of delta, is lost in rounding errors.
+SHORTEST_STEP = 1e-4
 
 
 class PrimalPath(ExactPath):
@@ -32,7 +38,11 @@ class PrimalPath(ExactPath):
         return NewtonStep(mu, self._newton.tangent(mu)[1])
 
     def is_centred(self, step: NewtonStep) -> bool:
-        return step.mu == self._master.mu and super().is_centred(step)
+        """Where a boundary has a small weight, delta may be small far from the path. The duals
+        show that, as they then do not prove the gap that the path has."""
+        if step.mu != self._master.mu or not super().is_centred(step):
+            return False
+        return step.delta < TRUSTED_DELTA or self.measure().error <= 2 * self._path_gap(step.mu)
 
     def gamma(self, step: NewtonStep) -> float:
         fixed = super().gamma(step)
@@ -40,15 +50,23 @@ class PrimalPath(ExactPath):
             return fixed
         # Beyond what the tolerance needs, a smaller mu only brings rounding errors.
         enough = 0.4 * self._settings.tol / self._path_gap(step.mu)
-        return max(math.exp(-self._fall), min(enough, MOST_GAMMA))
+        gamma = max(math.exp(-self._fall), min(enough, MOST_GAMMA))
+        while gamma < GENTLEST_GAMMA and self._predictor(gamma * step.mu)[1] < SHORT_PREDICTOR:
+            gamma **= 0.7
+            self._fall = -math.log(gamma)
+        return gamma
+
+    def _predictor(self, mu: float) -> tuple[Array, float]:
+        """dy, and the theta that the first stage's constraints allow."""
+        master, (dy, _) = self._master, self._current.tangent(mu)
+        fraction = max(FRACTION, 1 - mu / master.mu / 2)
+        return dy, fraction / max(master.first.reach(master.y, dy), fraction)
 
     def move(self, step: NewtonStep) -> float:
         return self._correct() if step.mu == self._master.mu else self._predict(step.mu)
 
     def _predict(self, mu: float) -> float:
-        master, (dy, _) = self._master, self._current.tangent(mu)
-        fraction = max(FRACTION, 1 - mu / master.mu / 2)
-        theta = fraction / max(master.first.reach(master.y, dy), fraction)
+        master, (dy, theta) = self._master, self._predictor(mu)
         for _ in range(MOST_TRIALS):
             if new := master.newton(mu, master.y + theta * dy):
                 break
@@ -72,19 +90,14 @@ class PrimalPath(ExactPath):
         master, old = self._master, self._current
         longest = min(self._longest, max(self._radius, 1.0) / old.delta) if old.delta else 1.0
         first = theta = FRACTION / max(master.first.reach(master.y, old.dy), FRACTION / longest)
-        for _ in range(MOST_TRIALS):
+        while True:
             new = master.newton(master.mu, master.y + theta * old.dy)
-            if new is None:
-                theta *= self._retreat()
-            elif old.delta < TRUSTED_DELTA:
-                self._arrive(new)
-                return theta
-            elif (share := _share_to_keep(old, new, theta)) < 1:
-                theta *= share
-            else:
+            share = self._retreat() if new is None else _share_to_keep(old, new, theta)
+            if new is not None and share == 1:
                 break
-        else:
-            raise self._stall()
+            theta *= share
+            if not theta * max(old.delta, 1.0) > SHORTEST_STEP:
+                raise self._stall()
         self._arrive(new)
         length = theta * old.delta
         self._radius = 2 * length if theta < first else 3 * max(self._radius, length)
@@ -100,6 +113,8 @@ class PrimalPath(ExactPath):
 
 def _share_to_keep(old: Newton, new: Newton, theta: float) -> float:
     """One for an acceptable step. Else the place where the tangents at its two ends meet."""
+    if old.delta < TRUSTED_DELTA:
+        return 1.0
     slope = new.slope(old.dy) / old.delta**2
     rise = (new.at.value - old.at.value) / (theta * old.delta**2)
     if slope < 0 or (slope < 1 and rise < -SUFFICIENT_DECREASE):

@@ -9,7 +9,7 @@ from ..._cones.inequalities import times, total_times
 from ..._kernels.runtime.blas import one_thread
 from ..._model.point import Point, zero_point
 from ..._model.result import Residuals
-from ..adaptive.measures import SMALL_OBJECTIVE
+from ..adaptive.measures import LENIENCE, SMALL_OBJECTIVE
 from ..algorithm import Measures
 from .master import Master, Newton
 
@@ -72,6 +72,7 @@ def measure(master: Master, newton: Newton) -> Measures:
     doubt = abs(cost - bound) + left @ abs(y) + unpriced
     lenient = float(max(primal, dual, gap))
     error = float(max(lenient, doubt / gap_unit(float(cost), master)))
+    lenient = max(lenient, error / LENIENCE)
     uncertainty = float(max(lenient, DOUBT_SAFETY * doubt / max(1.0, abs(objective))))
     if not np.isfinite(dual + doubt):
         dual = lenient = error = uncertainty = np.inf

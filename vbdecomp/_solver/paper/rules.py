@@ -39,7 +39,7 @@ class PrimalStep(Parameters):
         The factor by which mu falls. By default it is between 0.01 and 0.3, and the smaller the
         nearer the last predictor came to the central path.
     beta
-        mu falls once delta is at most this.
+        mu falls once delta is at most this, and the duals confirm that the point is near the path.
     mu0
         By default, the mu at which the duality gap is the size of the costs at the start.
     y0
@@ -49,7 +49,7 @@ class PrimalStep(Parameters):
         `y0`, the problem is not presolved, so that y and eta are those of the problem as written.
     """
 
-    beta: float = 1.0
+    beta: float = 3.0
 
     @property
     def _style(self) -> Style:

@@ -165,10 +165,11 @@ def _slacks_and_duals(free: FreeProblem, point: Point) -> Iterator[tuple[Array, 
 
 
 def _vanishing(part: Part, rough: tuple[Array, Array], fine: tuple[Array, Array]) -> Mask:
-    """The linear inequalities whose slack fell by more than their dual did, in any units."""
+    """The linear inequalities whose slack fell far more than their dual did, in any units."""
     (old_slack, old_dual), (slack, dual) = rough, fine
     is_linear = part.reduced.live & (np.arange(part.form.height) < part.form.linear)
-    return np.asarray(is_linear & (dual > 0) & (2 * slack * abs(old_dual) <= old_slack * dual))
+    falls_faster = slack * np.maximum(old_dual, dual) <= old_slack * dual / 100
+    return np.asarray(is_linear & (dual > 0) & falls_faster)
 
 
 def _is_first_inside(free: FreeProblem, y: Array) -> bool:
