@@ -324,6 +324,15 @@ def test_exact_derivatives(sample, mixture):
 
 
 @with_barrier
+def test_each_lane_reaches_its_own_boundary(sample):
+    change = 30 * sample.noise() - 30 * sample.s
+    step = change / sample.exact_reach(sample.s, change)
+    for length, is_inside in (1, True), (1.05, False):
+        least = sample.naive.eigenvalues(sample.s + length * step).min(axis=1)
+        assert ((least > -1e-12) == is_inside).all()
+
+
+@with_barrier
 @pytest.mark.parametrize("size", [0.03, 1, 30])
 def test_the_longest_step_ends_at_the_boundary(sample, size):
     point, direction = (sample.s, sample.z), (size * sample.noise(), size * sample.noise())

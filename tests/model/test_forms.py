@@ -50,7 +50,7 @@ def test_the_primal_form_gives_its_matrices_and_its_duals_optimum():
     assert result.objective == pytest.approx(clarabel_solve(dual).objective, rel=1e-6)
 
 
-@pytest.mark.parametrize("step", ["adaptive", "long"])
+@pytest.mark.parametrize("step", ["adaptive", "primal", "long"])
 def test_with_one_scenario_the_dual_form_is_the_primals_dual_with_stages_swapped(step):
     C, A, b, (D,), (T,), W, (d,) = primal_data(1)
     primal = vb.solve(vb.ssdp_primal(C, A, b, D, T, W, d))

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from examples import custom_barrier, step_rules
+from examples import custom_barrier, primal_path, step_rules
 from tests.paths import ROOT
 from tests.support.extensive import clarabel_solve
 
@@ -23,6 +23,19 @@ def test_every_rule_and_barrier_finds_the_optimum():
     for result in results.values():
         assert result.status == "optimal"
         assert result.objective == pytest.approx(optimum, rel=step_rules.TOL)
+
+
+def test_every_plan_on_the_primal_path_meets_every_demand():
+    demands = primal_path.random_demands(1000)
+    result, iterates = primal_path.follow(primal_path.plants(demands))
+    plans = np.array([point.y for point in iterates])
+    assert (plans.sum(axis=1) + primal_path.MOST_IMPORTS > demands.max()).all()
+    assert (plans @ primal_path.BUILDING < primal_path.BUDGET).all() and (plans > 0).all()
+    optimum = clarabel_solve(primal_path.plants(demands)).objective
+    assert result.objective == pytest.approx(optimum, rel=1e-6)
+
+    axes = pytest.importorskip("matplotlib.figure").Figure().subplots(1, 2)
+    assert primal_path.draw(demands, axes)[0].lines[1].get_xydata() == pytest.approx(plans)
 
 
 def test_work_grows_no_faster_than_the_papers_bounds():

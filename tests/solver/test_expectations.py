@@ -212,6 +212,7 @@ def test_with_cvar_keeps_the_rows(seed):
             ),
         ),
         ("plot_frontier", vb.plot_frontier),
+        ("paper's rules", lambda problem: vb.solve(problem, step="primal")),
         ("paper's rules", lambda problem: vb.solve(problem, step="long")),
         ("paper's rules", lambda problem: vb.solve(problem, step="short")),
     ],

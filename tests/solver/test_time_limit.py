@@ -19,7 +19,7 @@ def use_clock(monkeypatch, now):
     monkeypatch.setattr(deadline, "time", SimpleNamespace(perf_counter=now))
 
 
-@pytest.mark.parametrize("step", ["adaptive", "long"])
+@pytest.mark.parametrize("step", ["adaptive", "primal", "long"])
 def test_the_set_up_of_many_lmis_ends_at_the_limit(step, monkeypatch):
     lmis = [vb.LMI([[[1, 0], [0, 1]]], [[k, 1], [1, 0]]) for k in range(500)]
     ticks = itertools.count()

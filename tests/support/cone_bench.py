@@ -156,11 +156,11 @@ class ConeBench:
         own, count, length = self.form.size, changes.shape[1], len(full)
         units = own if mixture[0] else 0
         rows = np.concatenate([self.A[..., :own].swapaxes(1, 2), changes], axis=1)[..., full]
-        room = {name: self.tiling.stored(4 * rows[0].size) for name in Frame._fields[3:]}
+        room = {name: self.tiling.stored(4 * rows[0].size) for name in Frame._fields[4:]}
         room.update(slack=self._stored(s[:, full]), rows=self._stored(rows))
         room["pivots"].array[:] = 1.0
-        frame = Frame(length, units, mixture, **room)
-        self._run(cone.scale(frame, own + count))
+        frame = Frame(length, units, self.tiling.shared(mixture), None, **room)
+        self._run([*cone.factorise(frame), *cone.scale(frame, own + count)])
         logarithmic = 2 * np.log(self._table(frame.pivots, cone.shape.order)).sum(axis=1)
 
         scaled, changes = np.split(self._table(frame.rows, own + count, length), [own], axis=1)
@@ -173,6 +173,16 @@ class ConeBench:
         hessian -= 2 * mixture[0] * np.einsum("kiab,kjab->kij", overlaps, overlaps)
 
         frame = frame._replace(turns=self._stored(overlaps[:, 0] @ basis[:, :units]))
-        self._run(cone.extrapolate_dual(frame, np.array([multiplier])))
+        self._run(cone.extrapolate_dual(frame, self.tiling.shared(np.array([multiplier]))))
         dual = self._table(frame.duals, length) @ np.eye(cone.size)[full]
         return logarithmic, gradient, hessian, dual
+
+    def exact_reach(self, s, change):
+        """By the paper's oracles: one over each scenario's longest step along `change`."""
+        cone, full = self.cone, self.cone.rows_in_full() - self.cone.first
+        room = {name: self.tiling.stored(4 * len(full)) for name in Frame._fields[4:]}
+        room.update(slack=self._stored(s[:, full]), rows=self._stored(change[:, full]))
+        frame, out = Frame(len(full), 0, None, None, **room), self.tiling.stored(1)
+        scaled = frame._replace(slack=frame.rows)
+        self._run([*cone.factorise(frame), *cone.scale(frame, 1), *cone.reach(scaled, out)])
+        return self._table(out, 1)

@@ -53,6 +53,7 @@ OPTIONS = [
         for kind in ("volumetric", "logarithmic")
     ),
     *((name, "step", "long") for name in ("tiny_slp", "tiny_ssdp")),
+    *((name, "step", "primal") for name in ("slp", "ssdp")),
     ("tiny_slp", "step", vb.ShortStep(gamma=0.7)),
 ]
 DRAWS = [*range(16), *range(CURVED + 80, CURVED + 84)]

@@ -41,7 +41,11 @@ def add_sampling(parser: argparse.ArgumentParser) -> None:
 def add_solver(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("solver").add_argument
     add("--barrier", choices=["hybrid", "volumetric", "logarithmic"], help="(default: hybrid)")
-    add("--step", choices=["adaptive", "primal", "long", "short"], help="the step rule (default: adaptive)")
+    add(
+        "--step",
+        choices=["adaptive", "primal", "long", "short"],
+        help="the step rule (default: adaptive)",
+    )
     add("--tol", type=float, metavar="T", help="on the relative residuals and gap (default: 1e-8)")
     add("--max-iterations", type=int, metavar="N", help="stop after N Newton steps")
     add("--time-limit", type=float, metavar="S", help="stop after S seconds of solving")

@@ -38,8 +38,8 @@ class Barrier(ABC):
     c1, c2
         The factors of the first stage's and of each scenario's barrier in (11) and (12). By
         default the paper's 225 sqrt(n1) and 450 n2^3 for the volumetric barrier, 1 for the
-        logarithmic one, and 225 / b for a mixture. The adaptive rule weights by probability
-        instead, and reads neither.
+        logarithmic one, and 225 / b for a mixture. The primal rule's defaults are the root of K,
+        and a scenario's probability over the mean one. The adaptive rule reads neither.
     """
 
     c1: float | None = None

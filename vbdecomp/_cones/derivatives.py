@@ -69,7 +69,9 @@ class ExactOracle:
         (_, linked_rows, constant), length = self._tables, self._frame.length
         return [
             frames.copy(length, constant, self._end),
-            frames.add_combinations(1, self.linked, length, self.first_stage, linked_rows, self._end),
+            frames.add_combinations(
+                1, self.linked, length, self.first_stage, linked_rows, self._end
+            ),
             clear(length, self._change),
             frames.add_combinations(1, self.linked, length, self.shift, linked_rows, self._change),
         ]
@@ -151,7 +153,7 @@ class ExactOracle:
         ]
 
     def out_of_frame(self, with_own: bool) -> tuple[Array, Array]:
-        """After `extend` on one scenario: its gradient and Hessian in y at fixed x, or in (y, x)."""
+        """After `extend` on one scenario: the derivatives in y at fixed x, or in (y, x)."""
         own, linked, count = self.own, self.linked, self.own + self.linked
         parts = self.parts.array[0, : count * own, 0].reshape(count, own)
         rows = np.eye(linked + own * with_own, count, own)
@@ -193,7 +195,10 @@ def are_inside(batch: Inequalities, slack: Array) -> Mask:
     frame, given = _bare_frame(batch, tiling), tiling.laid_out(slack[:, batch.entries])
     kept = tiling.stored(order)
     steps = [step for cone, own in _placed(batch, frame) for step in cone.factorise(own)]
-    first, last = frames.copy(frame.length, given, frame.slack), frames.copy(order, frame.pivots, kept)
+    first, last = (
+        frames.copy(frame.length, given, frame.slack),
+        frames.copy(order, frame.pivots, kept),
+    )
     Sweep(tiling, [first, *steps, last]).run()
     pivots = tiling.rows(kept, order)
     return np.array((np.isfinite(pivots) & (pivots > 0)).all(axis=1))

@@ -47,9 +47,9 @@ def require_same_settings(settings: Settings, seam: Seam) -> None:
     """Those that choose the steps. The time limit, the threads and the callback may differ."""
     if seam.size == 1:
         return
-    rule = settings.rule
+    rule, barrier = settings.rule, settings.barrier
     facts = {
-        "barrier": (type(settings.barrier).__name__, settings.barrier.mixture(2, 3)),
+        "barrier": (type(barrier).__name__, barrier.mixture(2, 3), barrier.c1, barrier.c2),
         "step": type(rule).__name__,
         "tol": settings.tol,
         "presolve": bool(settings.presolve),

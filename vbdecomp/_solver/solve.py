@@ -22,7 +22,12 @@ from .settings import Settings, StepRule, chosen
 from .starts import has_usable_point, misfit, require_fit
 from .workspace import Workspace
 
-RULES: dict[str, type[StepRule]] = {"adaptive": AdaptiveStep, "primal": PrimalStep, "long": LongStep, "short": ShortStep}
+RULES: dict[str, type[StepRule]] = {
+    "adaptive": AdaptiveStep,
+    "primal": PrimalStep,
+    "long": LongStep,
+    "short": ShortStep,
+}
 
 
 def solve(
@@ -74,8 +79,8 @@ def solve(
         several ranks, nor by default with the "long" and "short" rules.
     start
         An earlier result to start from, with the same shape of first stage and of recourse. Its
-        scenarios may be others. If that goes badly, the solve starts again, cold. The "long" and
-        "short" rules always start cold.
+        scenarios may be others. If that goes badly, the solve starts again, cold. Only the adaptive
+        rule takes a start.
     presolve
         Simplify the problem first: turn rows into bounds, and remove fixed variables and repeated
         rows. The result is that of the problem as written. The "long" and "short" rules never do.

@@ -1,4 +1,4 @@
-"""The long step on problems and options that it refuses, and on scenarios split among ranks."""
+"""The paper's rules on problems and options that they refuse, and on scenarios split among ranks."""
 
 import numpy as np
 import pytest
@@ -32,20 +32,41 @@ UNDONE = vb.Linear([[1]], technology=[[1]], lower=0)
 
 
 @pytest.mark.parametrize(
+    "problem",
+    [
+        two_stages(cost=[1, 1], constraints=[NO_TOTAL], lower=0),
+        two_stages(cost=[1], constraints=TWO_SIDES),
+    ],
+)
+def test_the_long_rule_needs_room_between_its_rows(problem):
+    with pytest.raises(vb.InputError, match=r'Assumption 1.*no room.*step="adaptive"'):
+        vb.solve(problem, step="long")
+
+
+@pytest.mark.parametrize(
     ("problem", "words"),
     [
-        (two_stages(cost=[1, 1], constraints=[NO_TOTAL], lower=0), "1.*no room"),
-        (two_stages(cost=[1], constraints=TWO_SIDES), "1.*no room"),
+        (two_stages(cost=[1], constraints=[vb.LMI([np.diag([1, 0])])]), "1.*no room"),
         (two_stages(cost=[[1], [0]], lower=0), "2.*scenario 1"),
-        (two_stages(vb.Stage([0], lower=0), cost=[1], lower=0), "2.*first stage"),
         (two_stages(cost=[1, 1], constraints=[vb.Linear([[1, 1]], lower=0)]), "3.*scenario 0"),
         (two_stages(vb.Stage([1]), cost=[1], constraints=[UNDONE]), "3.*first-stage"),
     ],
 )
 @pytest.mark.parametrize("barrier", ["logarithmic", "hybrid"])
-def test_a_failed_assumption_is_named(problem, words, barrier):
+@pytest.mark.parametrize("step", ["primal", "long"])
+def test_a_failed_assumption_is_named(problem, words, barrier, step):
     with pytest.raises(vb.InputError, match=f'Assumption {words}.*step="adaptive"'):
+        vb.solve(problem, step=step, barrier=barrier)
+
+
+@pytest.mark.parametrize("barrier", ["logarithmic", "hybrid"])
+def test_a_first_stage_that_grows_at_no_cost(barrier):
+    problem = two_stages(vb.Stage([0], lower=0), cost=[1], lower=0)
+    with pytest.raises(vb.InputError, match=r'Assumption 2.*first stage.*step="adaptive"'):
         vb.solve(problem, step="long", barrier=barrier)
+    # The primal rule does not centre so closely, and is done before y has gone far.
+    result = vb.solve(problem, step="primal", barrier=barrier)
+    assert result.status == "optimal" and vb.check(problem, result)
 
 
 @pytest.mark.parametrize(
@@ -56,8 +77,9 @@ def test_a_failed_assumption_is_named(problem, words, barrier):
         (two_stages(vb.Stage([-1], lower=0), cost=[1], lower=0), "unbounded"),
     ],
 )
-def test_no_optimum_is_a_status(problem, status):
-    assert vb.solve(problem, step="long").status == status
+@pytest.mark.parametrize("step", ["primal", "long"])
+def test_no_optimum_is_a_status(problem, status, step):
+    assert vb.solve(problem, step=step).status == status
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,9 @@ def reach(size: int, change: Lanes, out: Lanes, work: Lanes) -> None:
 
 
 @kernel
-def weigh(size: int, units: int, stride: int, mixture: Lanes, basis: Lanes, weight: Lanes, work: Lanes) -> None:
+def weigh(
+    size: int, units: int, stride: int, mixture: Lanes, basis: Lanes, weight: Lanes, work: Lanes
+) -> None:
     """weight = a sigma + b, with the leverage scores sigma = sum U_k^2."""
     for e in range(size):
         leverage = splat(0.0)

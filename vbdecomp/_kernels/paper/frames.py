@@ -14,7 +14,7 @@ of zeros is a direction that the scenario lacks, and has a zero on that diagonal
 """
 
 from ..runtime.dense import dot
-from ..runtime.lanes import Lanes, log, sqrt, where_above
+from ..runtime.lanes import Lanes, all_above, log, sqrt, where_above
 from ..runtime.sweep import kernel
 from .products import add_combination, add_dots, add_products, fill
 from .travel import REMAINING, A, B
@@ -51,15 +51,18 @@ def orthogonalise(
     for i in range(first, count):
         row, along, earlier = rows + i * length, parts + i * own, min(i, own)
         fill(along, earlier, 0.0)
-        # The first pass may cancel nearly everything; the second restores orthogonality.
+        square = dot(row, row, length)
         for _ in range(2 if earlier else 0):
             fill(work, earlier, 0.0)
             add_dots(work, rows, length, earlier, row, length)
             add_combination(row, -1.0, work, rows, earlier, length)
             for k in range(earlier):
                 along[k] += work[k]
+            # A pass that cancels most of the row leaves it askew, and a second one mends that.
+            before, square = square, dot(row, row, length)
+            if all_above(square, 0.01 * before):
+                break
         if i < own:
-            square = dot(row, row, length)
             along[i] = where_above(square, 0.0, 1.0 / sqrt(square), square)
             for e in range(length):
                 row[e] *= along[i]

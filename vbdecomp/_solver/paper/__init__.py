@@ -1,1 +1,1 @@
-"""The paper's short-step and long-step rules, which solve (12) and use exact derivatives."""
+"""The paper's rules: primal, long and short. They solve (12) and use exact derivatives."""

@@ -44,7 +44,9 @@ def scenario_name(problem: Problem, index: int, seam: Seam) -> str:
 def require_consistency(free: FreeProblem) -> None:
     places = ["the first stage"] * int(free.contradicted[0].any())
     for part, fails in zip(free.parts[1:], free.contradicted[1:], strict=True):
-        places += [scenario_name(free.problem, k, free.seam) for k in part.place.scenarios[fails][:1]]
+        places += [
+            scenario_name(free.problem, k, free.seam) for k in part.place.scenarios[fails][:1]
+        ]
     if place := agreed(places[0] if places else None, free.seam):
         raise FailedAssumption(1, f"a row or bound of {place} cannot hold where the equations do")
 
@@ -71,7 +73,9 @@ def require_independence(free: FreeProblem) -> None:
 def _first_stage_is_seen(free: FreeProblem, batches: list[Batch]) -> bool:
     """Whether every direction of y changes a slack or a quadratic cost, whatever the recourse."""
     size = len(free.free_cost)
-    first = _entries_balanced(_with_cost(free.parts[0].reduced.slack.linked, free.free_quadratic))[0]
+    first = _entries_balanced(_with_cost(free.parts[0].reduced.slack.linked, free.free_quadratic))[
+        0
+    ]
     gram, lengths = np.zeros((size, size)), np.zeros(size)
     for batch in batches:
         slack, own = batch.inequalities.slack, batch.cost.shape[1]

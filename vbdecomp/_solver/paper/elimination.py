@@ -56,8 +56,8 @@ def eliminate(matrices: Array, units: Array | float = 1.0, inverts: bool = True)
         table = _cleaned(table - update, terms)
         table[:, i], terms[:, i] = row, row_terms
     solved = table.swapaxes(1, 2) @ pivots
-    null, is_free = np.eye(width) - solved[:, :width], ~pivots.any(axis=1)
-    return Elimination(solved[:, width:], null, is_free, ~pivots.any(axis=2))
+    null, is_free = np.eye(width) - solved[:, :width], pivots.sum(axis=1) == 0
+    return Elimination(solved[:, width:], null, is_free, pivots.sum(axis=2) == 0)
 
 
 def plus(base: Array | int, left: Array, right: Array) -> Array:

@@ -46,12 +46,17 @@ class Place(NamedTuple):
 class Part:
     """Some scenarios of a group: their `rows` in (x, y), and their `recourse` x in (v, y).
 
-    `cost` (K or 1, size), `quadratic` and `units` are those of x. The rows `equal` are equations, in the
-    scenarios where `is_equal`. They include the `pinned` (K, rows) inequalities.
+    `cost` (K or 1, size), `quadratic` and `units` are those of x. The rows `equal` are equations,
+    in the scenarios where `is_equal`. They include the `pinned` (K, rows) inequalities.
     """
 
     def __init__(
-        self, given: Inequalities, place: Place, probabilities: Array, units: Array, pinned: Mask | None
+        self,
+        given: Inequalities,
+        place: Place,
+        probabilities: Array,
+        units: Array,
+        pinned: Mask | None,
     ) -> None:
         self.form, self.rows, self.place = given.form, given.slack, place
         form, self.probabilities, self.units = self.form, probabilities, units
@@ -68,7 +73,9 @@ class Part:
         self._free, self._order = is_free.sum(axis=1), np.argsort(~is_free, kind="stable")
         self._unseen: tuple[Array, Indices] | None = None
         null = to_front(null, is_free)
-        self.recourse = Affine(null, *(shared(plus(0, -t, self._inverse)) for t in (linked, constant)))
+        self.recourse = Affine(
+            null, *(shared(plus(0, -t, self._inverse)) for t in (linked, constant))
+        )
         slack = self.rows
         if len(self.equal):
             pairs = zip((np.zeros(1), *self.rows[1:]), self.recourse, strict=True)
@@ -104,9 +111,7 @@ class Part:
         tables = to_front(own, is_kept), linked, constant
         own, linked, constant = (plus(t, -t, quadratic.matrix @ compliance) for t in tables)
         self.recourse = Affine(own, linked, constant - self.cost[:, None] @ compliance)
-        self.reduced = self.reduced._replace(
-            slack=slack._replace(own=to_front(slack.own, is_kept))
-        )
+        self.reduced = self.reduced._replace(slack=slack._replace(own=to_front(slack.own, is_kept)))
         self._free, self._unseen = is_kept.sum(axis=1), (null, np.argsort(~is_kept, kind="stable"))
 
     def free_part(self, x: Array) -> Array:
@@ -165,7 +170,9 @@ class Part:
     def origin(self, y0: Array) -> Array:
         """x where v and w are zero."""
         _, linked, constant = self.recourse
-        return np.broadcast_to(constant[:, 0] + y0 @ linked, (self.reduced.scenarios, constant.shape[2]))
+        return np.broadcast_to(
+            constant[:, 0] + y0 @ linked, (self.reduced.scenarios, constant.shape[2])
+        )
 
     def gradient(self, x: Array) -> Array:
         """Of each scenario's cost, times its probability."""
@@ -220,14 +227,14 @@ class FreeProblem:
             for start in range(0, len(indices), LARGEST_PART):
                 members = slice(start, start + LARGEST_PART)
                 place = Place(index, members, indices[members])
-                own = stage._take(members) if len(indices) > LARGEST_PART else stage
-                given = inequalities_of(own, len(place.scenarios), size, sign)
+                piece = stage._take(members) if len(indices) > LARGEST_PART else stage
+                given = inequalities_of(piece, len(place.scenarios), size, sign)
                 stages.append((given, place, problem.probabilities[place.scenarios]))
         scales = choose_scales([given.form for given, *_ in stages], seam)
         self.units, self.cost_unit = scales[0].columns, 1 / scales[0].objective
         self.parts = [
-            Part(given, *rest, own.columns[: given.slack.own.shape[1]], next(masks, None))
-            for (given, *rest), own in zip(stages, scales, strict=True)
+            Part(given, place, chances, own.columns[: given.slack.own.shape[1]], next(masks, None))
+            for (given, place, chances), own in zip(stages, scales, strict=True)
         ]
 
         tables, self._sources = zip(*(part.induced() for part in self.parts), strict=True)
@@ -245,7 +252,10 @@ class FreeProblem:
             own[0] += part.total_cost(x)
             own[1:] += total_times(part.gradient(x), part.recourse.linked)
         offset, *carried = seam.sum(own)
-        self.offset, slope = offset + self.total_cost(self.origin), self.gradient(self.origin) + carried
+        self.offset, slope = (
+            offset + self.total_cost(self.origin),
+            self.gradient(self.origin) + carried,
+        )
         counts = [problem.scenarios, any(part.quadratic for part in self.parts)]
         scenarios, quadratics = seam.sum(np.array(counts, float))
         self.scenarios, self.is_quadratic = int(scenarios), bool(quadratics or self.quadratic)
@@ -263,7 +273,9 @@ class FreeProblem:
         """The first stage's own."""
         return float(self.cost @ y) + (self.quadratic.total(y[None]) if self.quadratic else 0.0)
 
-    def complete_duals(self, first: Array, variables: Sequence[Array | None], duals: list[Array]) -> Array:
+    def complete_duals(
+        self, first: Array, variables: Sequence[Array | None], duals: list[Array]
+    ) -> Array:
         """Fill in the equations' duals in each part's z, at these x and for this gradient of the
         cost in y. Returns the dual residual of y."""
         for part, z in zip(self.parts, duals, strict=True):
@@ -284,7 +296,9 @@ class FreeProblem:
             z *= part.pinned | (np.arange(part.form.height) < part.form.equations)
         self.complete_duals(np.zeros(len(self.cost)), [None] * len(duals), duals)
         self.rays = [z[:, part.equal] for part, z in zip(self.parts, duals, strict=True)]
-        fails = any((part.pinned & ~(z > 0)).any() for part, z in zip(self.parts, duals, strict=True))
+        fails = any(
+            (part.pinned & ~(z > 0)).any() for part, z in zip(self.parts, duals, strict=True)
+        )
         return not self.seam.max(np.array([float(fails)]))[0]
 
     def _raise_pinned(self, duals: list[Array]) -> None:

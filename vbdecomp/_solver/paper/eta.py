@@ -46,6 +46,7 @@ def eta(
     with np.errstate(all="ignore"):
         style = Style(literal=is_literal(hessian))
         master = enter(problem, seam, settings, style, y, "y")
+        master.approach(mu)
         at = master.evaluate(mu, master.y)
     if at is None:
         raise InputError(f"mu: (12) cannot be solved in double precision at mu = {mu:g}")

@@ -66,7 +66,9 @@ class InSlacks(Subproblems):
             frames.orthogonalise(r, 0, r + 1, n, rows, parts, work),
             in_slacks.curve(n, r, is_curved, self._terms, rows, weight, *factors),
             frames.place(r, state, end, change, sides),
-            in_slacks.newton_step(n, r, is_curved, *control, constraints, change, s, *frame, *found),
+            in_slacks.newton_step(
+                n, r, is_curved, *control, constraints, change, s, *frame, *found
+            ),
         ]
         derivatives = changes, self._gradients, self._schur
         reduce = [

@@ -42,12 +42,19 @@ class InVariables(Subproblems):
             reduce.append(exact_quadratic.add_value(own + linked, *at))
         found = self._value, self._gradients, self._schur
         reduce.append(
-            in_variables.eliminate(own, linked, width, state, self._cost, oracle.values, *known, *found)
+            in_variables.eliminate(
+                own, linked, width, state, self._cost, oracle.values, *known, *found
+            )
         )
         multiplier = scratch(1)
         duals = [travel.multiply(self._course, self._terms, multiplier)]
         duals += oracle.extrapolate_duals(step, multiplier, self._duals)
-        steps = [*oracle.differentiate(), *self._add_costs(0, own + 1, oracle.shift), newton, *oracle.reach(step)]
+        steps = [
+            *oracle.differentiate(),
+            *self._add_costs(0, own + 1, oracle.shift),
+            newton,
+            *oracle.reach(step),
+        ]
         kernels = Kernels(oracle.values, oracle.prepare(), steps, [advance], reduce, duals)
         self._bind(kernels, oracle.first_stage, oracle.shift, oracle.basis)
         respond = clear(own, oracle.values), advance, frames.copy(own, oracle.values, self._trial)
@@ -57,7 +64,9 @@ class InVariables(Subproblems):
         """Their derivatives along those rows of the frame, in which y changes by `basis`."""
         oracle, own, state = self._oracle, self.own, self._state
         steps = [
-            in_variables.frame_costs(own, first, count, state, self._cost, oracle.parts, self._costs)
+            in_variables.frame_costs(
+                own, first, count, state, self._cost, oracle.parts, self._costs
+            )
         ]
         if self._quadratic:
             sizes = own, self.linked, first, count, oracle.width

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..._base.arrays import Array
+from ..._base.deadline import checkpoint
 from ..._cones.barriers import Barrier
 from ..._model.symmetric import packed_size, unpack
 from .equations import FreeProblem, Part
@@ -22,13 +23,15 @@ BASIS_SHIFT, BASIS_REPAIRS = 1e-12, 2
 # still sees an unlikely scenario. c1 is the root of K: with less, K scenarios press y against the
 # first stage's boundary, along which the steps then creep.
 LEAST_C2 = 0.1
+# The most by which mu changes in one sweep at a fixed y.
+LARGEST_JUMP = 10.0
 
 
 class Style(NamedTuple):
     """What a rule asks of eta.
 
-    `literal` also finds the Hessian of (17). `practical` replaces the paper's c1 and c2. (12) counts
-    as solved once its Newton step changes the scaled slack by no more than `tolerance`.
+    `literal` also finds the Hessian of (17). `practical` replaces the paper's c1 and c2. (12) is
+    solved once its Newton step changes the scaled slack by no more than `tolerance`.
     """
 
     literal: bool = False
@@ -137,6 +140,14 @@ class Master:
         size = float(first + self.seam.sum(np.array([own], float))[0]) or 1.0
         self.mu = size / max(self.parameter, 1.0)
 
+    def approach(self, mu: float) -> None:
+        """Follow the minimisers at y until mu is near. One leap would end beside a boundary."""
+        jumps = math.ceil(abs(math.log(mu / self.mu, LARGEST_JUMP)) - 1e-9)
+        for left in range(jumps, 1, -1):
+            if (at := self.evaluate(self.mu * (mu / self.mu) ** (1 / left), self.y)) is None:
+                return
+            self.accept(at)
+
     def evaluate(self, mu: float, y: Array, basis: Array | None = None) -> Evaluation | None:
         """Solve (12) at (mu, y), as a trial. None if y is outside the domain, or if a subproblem
         has no minimiser."""
@@ -148,6 +159,7 @@ class Master:
         totals = np.zeros(1 + 2 * size + packed_size(size))
         literal, shortfall = np.zeros(packed_size(size)), 0.0
         for item in self.batches:
+            checkpoint()
             totals += item.solve((self.mu, self.y), (mu, y), basis, self._style.tolerance)
             if self._style.literal and isinstance(item, InVariables):
                 literal += item.literal_hessian()
@@ -190,11 +202,12 @@ class Master:
             return None
         return Newton(at, delta, move @ basis, exact_move @ basis, inverse)
 
-    def accept(self, newton: Newton) -> None:
-        """Move to the latest trial, which gave this step."""
+    def accept(self, at: Evaluation, inverse: Array | None = None) -> None:
+        """Move to the latest trial. The `inverse` of its `Newton` step gives the next basis."""
         for item in self.batches:
             item.accept()
-        self.mu, self.y, self._basis = newton.at.mu, newton.at.y, newton.inverse @ newton.at.basis
+        self.mu, self.y = at.mu, at.y
+        self._basis = at.basis if inverse is None else inverse @ at.basis
 
     def barrier_delta(self, newton: Newton) -> float:
         """At the accepted point: delta without the quadratic costs' share of the Hessian.

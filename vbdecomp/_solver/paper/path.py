@@ -76,7 +76,7 @@ class ExactPath:
         steps = 2 / -math.log(self._gamma) + rule._steps_to_centre(parameter)
         self.iteration_limit = int(1000 + fall * steps)
         mu = rule.mu0 or master.mu
-        self._forecast(mu, settings.tol * report.gap_unit(0.0, master) / parameter)
+        self._forecast(mu, settings.tol * min(1.0, master.mu * parameter) / parameter)
         return mu
 
     def _forecast(self, mu: float, last: float) -> None:
@@ -84,7 +84,11 @@ class ExactPath:
         fall = math.log(max(mu / max(last, rule._epsilon), 1.0))
         reductions = math.ceil(fall / -math.log(self._gamma))
         watched = rule._is_slow and sys.stderr is not None and sys.stderr.isatty()
-        if (self._settings.verbose or watched) and self._seam.rank == 0 and not rule._style.practical:
+        if (
+            (self._settings.verbose or watched)
+            and self._seam.rank == 0
+            and not rule._style.practical
+        ):
             say(
                 f"{type(rule).__name__}: mu0 = {mu:.3g} and gamma = {self._gamma:.9g}, so expect "
                 f"about {reductions:,} iterations, or fewer if the optimum is far from zero. "
@@ -100,6 +104,8 @@ class ExactPath:
 
     def newton_step(self, mu: float) -> NewtonStep:
         if self._newton is None or self._newton.at.mu != mu:
+            self._leave()
+            self._master.approach(mu)
             newton = self._master.newton(mu, self._master.y)
             if newton is None:
                 raise Breakdown(f"no Newton step could be found at mu = {mu:.1e}")
@@ -111,13 +117,16 @@ class ExactPath:
         assert self._newton is not None
         return self._newton
 
+    def _leave(self) -> None:
+        """Before the scenarios move, copy their points if those are the best so far."""
+        if self._kept is not None and not self._kept_points:
+            self._kept_points = [item.accepted.copy() for item in self._master.batches]
+
     def _arrive(self, newton: Newton) -> None:
         master, mu = self._master, newton.at.mu
-        if self._newton is not None and self._kept is self._newton:
-            self._kept_points.clear()
-            self._kept_points += [item.accepted.copy() for item in master.batches]
+        self._leave()
         self._polished *= mu == master.mu
-        master.accept(newton)
+        master.accept(newton.at, newton.inverse)
         self._newton, self._measures = newton, None
         if self._rule.watch is not None:
             value, dy = mu * newton.at.value, newton.dy @ master.free.directions
@@ -189,19 +198,17 @@ class ExactPath:
         return self._measures
 
     def keep(self) -> None:
-        self._kept = self._newton
+        self._kept, self._kept_points = self._newton, []
 
     def point(self, best: bool) -> Point:
         newton = self._kept if best else self._newton
         if newton is None:
             return zero_point(self._problem)
         master = self._master
-        if newton is not self._newton:
-            master.mu, master.y = newton.at.mu, newton.at.y
-            for item, kept in zip(master.batches, self._kept_points, strict=True):
-                item.accepted[:] = kept
         if best:
-            self._kept_points.clear()
+            master.mu, master.y = newton.at.mu, newton.at.y
+            for item in master.batches[: len(self._kept_points)]:
+                item.accepted[:] = self._kept_points.pop(0)
         return report.point(master, newton)
 
 
@@ -213,11 +220,12 @@ def enter(
     require_consistency(free)
     require_independence(free)
     if y is None:
-        free, *start = find_start(free, settings, style.practical)
+        start = find_start(free, settings, style.practical)
     else:
-        free, *start = complete_start(free, y, name, settings, style.practical)
+        start = complete_start(free, y, name, settings, style.practical)
+    free = start.free
     master = Master(free, settings.barrier, style, settings.threads)
-    master.start_at(*start)
+    master.start_at(start.y, start.recourse)
     del start
     cause = None
     master.evaluate(master.mu, master.y)

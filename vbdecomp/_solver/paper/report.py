@@ -11,6 +11,7 @@ from ..._model.point import Point, zero_point
 from ..._model.result import Residuals
 from ..adaptive.measures import LENIENCE, SMALL_OBJECTIVE
 from ..algorithm import Measures
+from .equations import FreeProblem, Part
 from .master import Master, Newton
 
 # The dual residual's effect on the bound is known only at this point, not at the optimum.
@@ -33,45 +34,68 @@ def _solution(master: Master, newton: Newton) -> Solution:
     return Solution(variables, duals, master.free.complete_duals(slope, variables, duals))
 
 
+class _Sums(NamedTuple):
+    """Over scenarios: the two objectives, the cost that the dual residual leaves unpriced, and the
+    sizes of that residual and of the costs' slopes."""
+
+    cost: float = 0.0
+    bound: float = 0.0
+    unpriced: float = 0.0
+    residual: float = 0.0
+    slopes: float = 0.0
+
+
+def _judge_costs(
+    stage: Part | FreeProblem, chances: Array, x: Array, residual: Array, least: float
+) -> tuple[_Sums, float]:
+    """Without the duals' share of the bound. Also returns the largest relative dual residual."""
+    residual, slopes, squares = abs(residual), abs(stage.cost), 0.0
+    if stage.quadratic:
+        curvature = times(x, stage.quadratic.matrix)
+        slopes, squares = np.maximum(slopes, abs(curvature)), stage.quadratic.total(x)
+    largest = chances * np.atleast_2d(slopes).max(axis=1, initial=0.0)
+    cost = float(chances @ np.einsum("...j,...j->...", x, stage.cost)) + squares
+    sums = _Sums(cost, -squares, float(np.vdot(residual, abs(x))), residual.sum(), largest.sum())
+    residual /= (np.maximum(chances, least) + largest)[:, None]
+    return sums, residual.max(initial=0.0)
+
+
+def _violation(part: Part, x: Array, y: Array) -> float:
+    """The kernels have just factored every slack, so only rows outside the barrier can fail."""
+    if part.reduced.live.all():
+        return 0.0
+    miss, equations = -part.rows.at(x, y) * ~part.reduced.live, part.form.equations
+    miss[:, :equations] = abs(miss[:, :equations])
+    return float((miss / np.maximum(part.rows.terms(x, y), 1.0)).max())
+
+
 @one_thread()
 def measure(master: Master, newton: Newton) -> Measures:
     """Find the duals that go with the latest Newton step, and judge them.
 
-    The kernels have just factored every slack, so only rows outside the barrier can be violated.
     The stricter error ignores the offset, does not take small costs for small errors, and does not
     let the dual residual cancel against the gap.
     """
     problem, free, seam = master.problem, master.free, master.seam
     y, (variables, duals, left) = master.first_stage, _solution(master, newton)
-    slope, left = free.gradient(y), abs(left)
-    largest = np.maximum(abs(free.cost), abs(slope - free.cost)) if free.quadratic else abs(slope)
-    primal, dual = 0.0, left.max(initial=0.0) / (1 + largest.max(initial=0.0))
-    # The cost, the dual objective, and the cost that the dual residual leaves unpriced.
-    sums = np.zeros((len(free.parts), 3))
-    for part, x, z, own in zip(free.parts, variables, duals, sums, strict=True):
-        own[1] = -total_times(z, part.rows.constant)[0]
-        if x.size:
-            residual, largest = abs(part.dual_residual(x, z)), abs(part.cost).max(axis=1)
-            own[0], own[2] = part.total_cost(x), np.vdot(residual, abs(x))
-            if part.quadratic:
-                own[1] -= part.quadratic.total(x)
-                largest = np.maximum(largest, abs(times(x, part.quadratic.matrix)).max(axis=1))
-            chances = part.probabilities
-            residual /= (np.maximum(chances, LEAST_WEIGHT / free.scenarios) + chances * largest)[:, None]
-            dual = np.maximum(dual, residual.max())
-        if not part.reduced.live.all():
-            miss = -part.rows.at(x, y) * ~part.reduced.live
-            miss[:, : part.form.equations] = abs(miss[:, : part.form.equations])
-            primal = np.maximum(primal, (miss / np.maximum(part.rows.terms(x, y), 1.0)).max())
-    primal, dual = seam.max(np.fmin([abs(primal), dual], np.inf))
-    cost, bound, unpriced = sums[0] + seam.sum(sums[1:].sum(axis=0))
-    squares = free.quadratic.total(y[None]) if free.quadratic else 0.0
-    cost, bound = cost + free.cost @ y + squares, bound - squares
+    sums, worst = np.zeros((len(duals), len(_Sums._fields))), np.zeros((len(duals), 2))
+    for index, (part, x, z) in enumerate(zip(free.parts, variables, duals, strict=True)):
+        if index:
+            at = x, part.dual_residual(x, z), LEAST_WEIGHT / free.scenarios
+            sums[index], dual = _judge_costs(part, part.probabilities, *at)
+        else:
+            sums[index], dual = _judge_costs(free, np.ones(1), y[None], left[None], 1.0)
+        sums[index] += _Sums(bound=-total_times(z, part.rows.constant)[0])
+        worst[index] = _violation(part, x, y), dual
+    primal, dual = seam.max(np.fmin(abs(worst.max(axis=0, initial=0.0)), np.inf))
+    cost, bound, unpriced, residual, slopes = sums[0] + seam.sum(sums[1:].sum(axis=0))
     objective = float(free.sign * cost + problem.offset)
     gap = abs(cost - bound) / max(1.0, abs(objective))
-    doubt = abs(cost - bound) + left @ abs(y) + unpriced
+    doubt = abs(cost - bound) + unpriced
     lenient = float(max(primal, dual, gap))
-    error = float(max(lenient, doubt / gap_unit(float(cost), master)))
+    error = float(
+        max(lenient, doubt / gap_unit(float(cost), master), residual / (slopes or np.inf))
+    )
     lenient = max(lenient, error / LENIENCE)
     uncertainty = float(max(lenient, DOUBT_SAFETY * doubt / max(1.0, abs(objective))))
     if not np.isfinite(dual + doubt):

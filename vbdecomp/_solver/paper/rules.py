@@ -1,4 +1,4 @@
-"""The step rules of the paper's Theorems 4 and 5."""
+"""The rules that solve (12): those of the paper's Theorems 4 and 5, and the practical one."""
 
 import math
 from dataclasses import dataclass
@@ -49,7 +49,7 @@ class PrimalStep(Parameters):
         `y0`, the problem is not presolved, so that y and eta are those of the problem as written.
     """
 
-    beta: float = 3.0
+    beta: float = 10.0
 
     @property
     def _style(self) -> Style:

@@ -58,7 +58,9 @@ def _feasible(problem: Problem, settings: Settings, seam: Seam, tol: float) -> P
     problem = problem._with_stages(stages, np.full(problem.scenarios, 1 / count))
     problem.offset = 0.0
     # Presolve would hide the rows that leave no room.
-    plain = replace(settings, barrier=LogarithmicBarrier(), rule=AdaptiveStep(), tol=tol, presolve=False)
+    plain = replace(
+        settings, barrier=LogarithmicBarrier(), rule=AdaptiveStep(), tol=tol, presolve=False
+    )
     plain = replace(plain, max_iterations=None, time_limit=None, verbose=False, callback=None)
     return point_of(problem, run(problem, plain, seam))
 
@@ -103,7 +105,9 @@ def _at_given(free: FreeProblem, given: Array, settings: Settings) -> Start | st
     origin, directions, y = free.origin, free.directions, given[free.free]
     noise = CONSISTENT * (abs(origin) + abs(y) @ abs(directions) + abs(given).max(initial=0))
     if (abs(origin + y @ directions - given) > noise).any():
-        return "that meets the first stage's equations, and leaves those of every scenario a solution"
+        return (
+            "that meets the first stage's equations, and leaves those of every scenario a solution"
+        )
     if not _is_first_inside(free, y):
         return "strictly inside the first stage's constraints and bounds"
     if isinstance(found := _completed(free, y, settings), Start):
@@ -154,22 +158,22 @@ def _start_at(free: FreeProblem, point: Point) -> Start | None:
 
 
 def _slacks_and_duals(free: FreeProblem, point: Point) -> Iterator[tuple[Array, Array]]:
-    """Of each part's rows. A slack that may be rounding is zero."""
+    """Of each part's rows. A slack that the finest tolerance cannot tell from zero is zero."""
     y = point[0].values[0]
     for part in free.parts:
         own = _own(part, point)
         x = own.values[:, : part.rows.own.shape[1]]
         slack = abs(part.rows.at(x, y))
-        slack[slack <= THINNEST * part.rows.terms(x, y)] = 0.0
+        terms = part.rows.terms(abs(x) + part.units, abs(y) + free.units)
+        slack[slack <= 10 * TOLERANCES[-1] * terms] = 0.0
         yield slack, np.array(part.form.tables(own)[1].dense(len(x)))
 
 
 def _vanishing(part: Part, rough: tuple[Array, Array], fine: tuple[Array, Array]) -> Mask:
-    """The linear inequalities whose slack fell far more than their dual did, in any units."""
+    """The linear inequalities whose slack vanishes as the tolerance falls, and not their dual."""
     (old_slack, old_dual), (slack, dual) = rough, fine
     is_linear = part.reduced.live & (np.arange(part.form.height) < part.form.linear)
-    falls_faster = slack * np.maximum(old_dual, dual) <= old_slack * dual / 100
-    return np.asarray(is_linear & (dual > 0) & falls_faster)
+    return np.asarray(is_linear & (slack <= old_slack / 100) & (dual > abs(old_dual) / 100))
 
 
 def _is_first_inside(free: FreeProblem, y: Array) -> bool:

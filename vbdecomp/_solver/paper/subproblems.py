@@ -51,9 +51,9 @@ class Kernels(NamedTuple):
 class Subproblems(Term):
     """``rho_k / mu``, summed over a batch.
 
-    A scenario stores its accepted point, of `size` entries, and the latest trial. A subclass chooses
-    what the point is. Its kernels may leave out of rho an `offset`, a cost `carried` on y, and mu
-    times a `constant`.
+    A scenario stores its accepted point, of `size` entries, and the latest trial. A subclass
+    chooses what the point is. Its kernels may leave out of rho an `offset`, a cost `carried` on y,
+    and mu times a `constant`.
     """
 
     def __init__(self, batch: Batch, terms: Array, size: int, work: float, threads: int) -> None:
@@ -112,7 +112,9 @@ class Subproblems(Term):
         put(self._basis, basis)
         self._totals.array[:] = 0.0
         self._run(self._solve, y, y - old_y)
-        return np.asarray(self._totals.array.sum(axis=0)[: 1 + 2 * self.linked + packed_size(self.linked)])
+        return np.asarray(
+            self._totals.array.sum(axis=0)[: 1 + 2 * self.linked + packed_size(self.linked)]
+        )
 
     @property
     def shortfall(self) -> float:

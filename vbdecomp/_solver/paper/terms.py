@@ -69,7 +69,11 @@ class FirstStage(Term):
         super().__init__(batch, np.array([rank]), terms)
         self._c, self._tiling = terms[0, travel.C], Tiling(1, 1)
         tiling, scratch = self._tiling, self._tiling.scratch
-        self._state, self._value, self._multiplier = scratch(travel.STATE_SIZE), scratch(1), scratch(1)
+        self._state, self._value, self._multiplier = (
+            scratch(travel.STATE_SIZE),
+            scratch(1),
+            scratch(1),
+        )
         self._oracle = oracle = ExactOracle(batch, tiling, tiling.laid_out(terms), self._state)
         self._duals = scratch(len(batch.entries))
         at_y = [*oracle.prepare(), *oracle.differentiate()]
