@@ -61,14 +61,12 @@ def draw(demands: np.ndarray, axes):
 
 def main() -> tuple[vb.Result, vb.Result]:
     problem = plants(random_demands(1000))
-    result, early = follow(problem)[0], vb.solve(problem, step="primal", max_iterations=6)
+    result, early = follow(problem)[0], vb.solve(problem, step="primal", max_iterations=12)
     print(f"{result.status}: expected cost {result.objective:.3f} in {result.iterations} steps")
     print(
         f"  build {result.first_stage[0]:.2f} of base load and {result.first_stage[1]:.2f} of peak"
     )
-    print(
-        f"  after {early.iterations} steps there is a feasible plan that costs {early.objective:.3f}"
-    )
+    print(f"  after {early.iterations} steps a feasible plan costs {early.objective:.3f}")
     return result, early
 
 

@@ -14,7 +14,7 @@ from tests.support.public import Entry, entries
 from ..applications import CVAR_SCENARIOS, Application, applications, portfolio, portfolios, scaled
 from ..networks import NETWORKS, network_problem
 from .forms import form_of, with_bounds
-from .solvers import BARRIERS, OURS
+from .solvers import BARRIERS, OURS, PRIMAL, PRIMAL_BARRIERS
 
 # Peers stand in the order of their likely speed, as the fastest so far caps the later ones.
 LP_PEERS = ("lshaped", "clarabel", "hipo", "ipx", "simplex", "scs")
@@ -138,6 +138,25 @@ def barriers(data: Path, scale: float) -> Iterator[Case]:
         yield Case(f"{kind}_4000", build, tuple(BARRIERS))
 
 
+def primal(data: Path, scale: float) -> Iterator[Case]:
+    for case in targets(data, scale):
+        if case.name == "20term" and case.build:
+            read = partial(vb.read_smps, data / "smps" / case.name, scenarios=scaled(16, scale))
+            case = case._replace(build=read)
+        if case.name not in ("ssn", "storm"):
+            yield case._replace(solvers=(PRIMAL, OURS, "clarabel"))
+
+
+def primal_barriers(data: Path, scale: float) -> Iterator[Case]:
+    solvers = tuple(PRIMAL_BARRIERS)
+    for case in targets(data, scale / 10):
+        if case.name not in ("20term", "ssn", "storm"):
+            yield case._replace(solvers=solvers)
+    for kind in "ball", "minimax", "copies":
+        build = partial(problems.redundant_rows, 16, max(scaled(30_000, scale), 40), kind=kind)
+        yield Case(kind, build, solvers)
+
+
 SUITES = {
     "applications": application_cases,
     "targets": targets,
@@ -147,4 +166,6 @@ SUITES = {
     "large": large,
     "off-path": off_path,
     "barriers": barriers,
+    "primal": primal,
+    "primal-barriers": primal_barriers,
 }

@@ -14,7 +14,7 @@ from vbdecomp._cli.output import json_text
 from .contest import Contest
 from .highs import CORES
 from .isolation import Run
-from .solvers import BARRIERS, PEERS, SOLVERS, title
+from .solvers import BARRIERS, PEERS, PRIMAL_BARRIERS, SOLVERS, title
 
 PACKAGES = ("vbdecomp", "numba", "numpy", "clarabel", "scs", "highspy", "piqp", "cvxpy")
 
@@ -77,7 +77,7 @@ def mean_speedup(contests: Sequence[Contest]) -> float:
 
 def _over_best(contest: Contest) -> dict[str, float]:
     """Each barrier's time over the best's; empty if one fails, other than by its limit."""
-    runs = [run for run in contest.runs if run.solver in BARRIERS]
+    runs = [run for run in contest.runs if run.solver in BARRIERS | PRIMAL_BARRIERS]
     right = [run.seconds for run in runs if contest.is_right(run)]
     if not right or not all(contest.is_right(run) or run.status == "time_limit" for run in runs):
         return {}
@@ -86,7 +86,7 @@ def _over_best(contest: Contest) -> dict[str, float]:
 
 def barrier_means(contests: Sequence[Contest]) -> dict[str, float]:
     rows = [row for row in map(_over_best, contests) if row]
-    return {name: geometric_mean(row[name] for row in rows) for name in BARRIERS if rows}
+    return {name: geometric_mean(row[name] for row in rows) for name in (rows[0] if rows else ())}
 
 
 def _summary(contests: Sequence[Contest]) -> str:

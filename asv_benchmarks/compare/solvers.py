@@ -68,6 +68,12 @@ OURS = "vbdecomp"
 BARRIERS: dict[str, Solver] = {
     name: partial(our_solve, barrier=name) for name in ("hybrid", "volumetric", "logarithmic")
 }
+PRIMAL = "primal"
+# Presolve would remove the repeated rows on which the barriers differ most.
+PRIMAL_BARRIERS: dict[str, Solver] = {
+    f"{PRIMAL} {name}": partial(our_solve, step=PRIMAL, barrier=name, presolve=False)
+    for name in BARRIERS
+}
 PEERS: dict[str, Solver] = {
     "clarabel": clarabel_solve,
     "lshaped": lshaped_solve,
@@ -78,7 +84,9 @@ PEERS: dict[str, Solver] = {
     "piqp": piqp_solve,
     "sdpa": sdpa_solve,
 }
-SOLVERS: dict[str, Solver] = {OURS: our_solve} | BARRIERS | PEERS
+SOLVERS: dict[str, Solver] = (
+    {PRIMAL: partial(our_solve, step=PRIMAL), OURS: our_solve} | BARRIERS | PRIMAL_BARRIERS | PEERS
+)
 TITLES = {
     "clarabel": "Clarabel",
     "lshaped": "L-shaped",

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 import vbdecomp as vb
 from vbdecomp._base.arrays import Array
+from vbdecomp._cones.inequalities import inequalities_of
 
 UNIT_COST, UNIT_PRICE = 1.0, 3.0
 
@@ -264,3 +265,11 @@ def primal_ssdp(K: int, order: int, rows: int = 20, seed: int = 0) -> vb.Problem
     shifts = np.einsum("jab,kab->kj", W, _definite(rng, K, order))
     C, D = _definite(rng, order), _definite(rng, K, order)
     return vb.ssdp_primal(C, A, b, D, T, W, d + shifts)
+
+
+def as_lmi(problem: vb.Problem) -> vb.Problem:
+    """The LP with its recourse's inequalities on the diagonal of one LMI. It has no equations."""
+    rows = inequalities_of(problem.second, problem.scenarios, problem.first.size, 1.0).slack
+    own, linked, constant = (table[..., None] * np.eye(table.shape[-1]) for table in rows)
+    lmi = vb.LMI(own.squeeze(0), constant[:, 0], technology=linked.squeeze(0))
+    return vb.Problem(problem.first, vb.Stage(problem.second.cost, [lmi]))

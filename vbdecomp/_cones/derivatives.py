@@ -1,8 +1,10 @@
 """A barrier's exact value, gradient, Hessian and dual point, for a batch of scenarios."""
 
+import functools
+
 import numpy as np
 
-from .._base.arrays import Array, Mask
+from .._base.arrays import Array, Indices, Mask
 from .._base.memory import require_memory
 from .._kernels.paper import frames, travel
 from .._kernels.runtime.sweep import Step, Sweep
@@ -160,9 +162,15 @@ class ExactOracle:
         rows[:linked, :own] = parts[own:]
         if with_own:
             rows[linked:, :own] = np.tril(parts[:own], -1) + np.diag(1 / np.diag(parts))
-        square = self.hessian.array[0, : self.width**2, 0].reshape(self.width, -1)[:count, :count]
-        hessian = np.where(np.tri(count, dtype=bool), square, square.T)
+        hessian = self.hessian.array[0, :, 0][_lower_places(count, self.width)]
         return rows @ self.gradient.array[0, :count, 0], rows @ hessian @ rows.T
+
+
+@functools.lru_cache(maxsize=4)
+def _lower_places(order: int, width: int) -> Indices:
+    """The places of a symmetric matrix in a lower triangle whose rows are `width` apart."""
+    index = np.arange(order)
+    return np.asarray(np.maximum.outer(index, index) * width + np.minimum.outer(index, index))
 
 
 def put(buffer: Buffer, values: Array) -> None:

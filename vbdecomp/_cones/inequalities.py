@@ -26,7 +26,7 @@ def times(vectors: Array, tables: Array) -> Array:
 def total_times(vectors: Array, tables: Array) -> Array:
     """The sum over the scenarios of each one's table times its vector."""
     if len(tables) == 1:
-        return np.asarray(tables[0] @ (np.ones(len(vectors)) @ vectors))
+        return np.asarray(tables[0] @ np.einsum("kj->j", vectors))
     return np.asarray(np.einsum("kij,kj->i", tables, vectors))
 
 
@@ -64,6 +64,7 @@ class Inequalities(NamedTuple):
     """The `slack` in the rows of `form`, for some of its scenarios.
 
     The barrier is that of the `live` (K or 1, rows) ones. Other inequalities are constant.
+    `entries` has the row behind each entry of a `Frame`.
     """
 
     form: ConicForm
@@ -71,15 +72,11 @@ class Inequalities(NamedTuple):
     scenarios: int
     slack: Affine
     live: Mask
+    entries: Indices
 
     @property
     def identity(self) -> Array:
         return np.concatenate([np.zeros(0), *(cone.shape.identity() for cone in self.cones)])
-
-    @property
-    def entries(self) -> Indices:
-        """The row behind each entry of a `Frame`."""
-        return np.concatenate([np.zeros(0, np.intp), *(cone.rows_in_full() for cone in self.cones)])
 
     @property
     def orders(self) -> Indices:
@@ -108,4 +105,6 @@ def inequalities_of(stage: Stage, scenarios: int, linked: int, sign: float) -> I
     live = np.ones((scenarios if len(form.origins.partial) else 1, form.height), bool)
     live[:, form.origins.partial] = form.origins.present[: len(live)]
     live[:, : form.equations] = False
-    return Inequalities(form, cones, scenarios, Affine(tables[0], tables[1], constant), live)
+    entries = np.concatenate([np.zeros(0, np.intp), *(cone.rows_in_full() for cone in cones)])
+    slack = Affine(tables[0], tables[1], constant)
+    return Inequalities(form, cones, scenarios, slack, live, entries)

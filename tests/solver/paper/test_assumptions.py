@@ -1,4 +1,4 @@
-"""The paper's rules on problems and options that they refuse, and on scenarios split among ranks."""
+"""The paper's rules on problems and options that they refuse, and on several ranks."""
 
 import numpy as np
 import pytest

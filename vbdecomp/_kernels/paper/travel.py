@@ -11,9 +11,9 @@ from ..runtime.compiler import helper
 from ..runtime.lanes import Lanes, Reals, Vector, all_above, lane_max, lane_sum, splat, where_above
 from ..runtime.sweep import kernel
 
-# The course: the new mu, the old one less that, one if (mu, y) changes, and the size of a step
-# that is left untaken.
-MU, FALL, TRAVELS, TOLERANCE = range(4)
+# The course: the new mu, the old one less that, one if (mu, y) changes, the size of a step that is
+# left untaken, and the multiple of a noted response that the first step is, if any.
+MU, FALL, TRAVELS, TOLERANCE, RESPONSE = range(5)
 # The terms: the barrier is c (a V + b F), and PRICE is the scenario's probability over c.
 A, B, C, PRICE = range(4)
 # The state: the share of the line that is still ahead, and the factor of the cost at that place.
@@ -33,8 +33,9 @@ FRACTION = 0.8
 NOISY_STEP = 1e-2
 # Long steps may cycle, so after this many they are damped.
 PATIENCE = 60
-# There is taken to be no minimiser after so many steps, or so many that each double some slack.
-MOST_STEPS, MOST_GROWTH = 500, 100.0
+# There is taken to be no minimiser after so many steps, or after so many that each double a slack.
+# A few more of those, and rounding errors in a cost of zero would make one.
+MOST_STEPS, MOST_GROWTH = 500, 45.0
 # A lane whose steps are cut to this length has met the edge of eta's domain.
 STALLED = 1e-6
 _HUGE = 1e300
@@ -55,6 +56,26 @@ def begin(looks_ahead: int, course: Reals, terms: Lanes, state: Lanes) -> None:
     state[AMOUNT] += 1.0 * looks_ahead
     state[PREVIOUS], state[LENGTH] = _HUGE, 1.0
     state[STEPS], state[GROWTH], state[IS_SETTLED] = 0.0, 0.0, 0.0
+
+
+@kernel
+def note_response(size: int, state: Lanes, before: Lanes, after: Lanes, out: Lanes) -> None:
+    """out (size + 1,) = a full step's change of the point, and then its reach."""
+    for e in range(size):
+        out[e] = after[e] - before[e]
+    out[size] = state[REACH]
+
+
+@kernel
+def respond(
+    size: int, course: Reals, terms: Lanes, state: Lanes, response: Lanes, point: Lanes
+) -> None:
+    """Take the first step from a noted response, which saves finding it."""
+    if course[RESPONSE]:
+        length = min(FRACTION / (course[RESPONSE] * response[size]), 1.0)
+        for e in range(size):
+            point[e] += length * course[RESPONSE] * response[e]
+        _locate(course, terms, state, 1.0 - length)
 
 
 @kernel

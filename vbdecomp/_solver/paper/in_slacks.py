@@ -12,7 +12,7 @@ from ..._kernels.paper import frames, in_slacks, travel
 from ..._kernels.runtime.tiles import write_rows
 from ..._kernels.runtime.vectors import clear
 from .elimination import plus
-from .subproblems import Batch, Kernels, Subproblems
+from .subproblems import Batch, Kernels, Subproblems, Workers
 
 
 def slack_work(batch: Batch) -> float:
@@ -30,11 +30,11 @@ def suits_slacks(batch: Batch) -> bool:
 class InSlacks(Subproblems):
     """The point is s = x T + y W + constant. It is one where ``C s = C (y W + constant)``."""
 
-    def __init__(self, batch: Batch, terms: Array, threads: int) -> None:
+    def __init__(self, batch: Batch, terms: Array, workers: Workers) -> None:
         self._rows = slice(batch.inequalities.form.equations, None)
         own, linked_rows, constant = (t[..., self._rows] for t in batch.inequalities.slack)
         n, linked = own.shape[2], linked_rows.shape[1]
-        super().__init__(batch, terms, n, slack_work(batch), threads)
+        super().__init__(batch, terms, n, slack_work(batch), workers)
         tiling, state, scratch = self._tiling, self._state, self._tiling.scratch
         r, is_curved = n - int(batch.directions.min()), int(terms[:, travel.A].any())
         require_memory(8.0 * tiling.width * tiling.workers * (n + 2 * r) * n, *TOO_DENSE)

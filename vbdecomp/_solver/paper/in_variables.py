@@ -5,19 +5,18 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._cones.derivatives import ExactOracle, frame_work
 from ..._kernels.paper import exact_quadratic, frames, in_variables, travel
-from ..._kernels.runtime.sweep import Step, Sweep
+from ..._kernels.runtime.sweep import Step
 from ..._kernels.runtime.tiles import Buffer, write_rows
-from ..._kernels.runtime.vectors import clear
 from ..._model.symmetric import packed_size
-from .subproblems import Batch, Kernels, Subproblems
+from .subproblems import Batch, Kernels, Subproblems, Workers
 
 
 class InVariables(Subproblems):
     """The point is x. With `literal`, each solve also finds the Hessian of (17)."""
 
-    def __init__(self, batch: Batch, terms: Array, threads: int, literal: bool) -> None:
+    def __init__(self, batch: Batch, terms: Array, workers: Workers, literal: bool) -> None:
         own, work = batch.cost.shape[1], min(frame_work(batch.inequalities))
-        super().__init__(batch, terms, own, work, threads)
+        super().__init__(batch, terms, own, work, workers)
         linked, tiling, state = self.linked, self._tiling, self._state
         self._oracle = oracle = ExactOracle(self.batch, tiling, self._terms, state)
         width, scratch, self._quadratic = oracle.width, tiling.scratch, batch.quadratic
@@ -57,8 +56,6 @@ class InVariables(Subproblems):
         ]
         kernels = Kernels(oracle.values, oracle.prepare(), steps, [advance], reduce, duals)
         self._bind(kernels, oracle.first_stage, oracle.shift, oracle.basis)
-        respond = clear(own, oracle.values), advance, frames.copy(own, oracle.values, self._trial)
-        self._respond = Sweep(tiling, [*self._look_ahead, *respond]) if batch.quadratic else None
 
     def _add_costs(self, first: int, count: int, basis: Buffer) -> list[Step]:
         """Their derivatives along those rows of the frame, in which y changes by `basis`."""
@@ -92,9 +89,8 @@ class InVariables(Subproblems):
         self._literal.array[:] = 0.0
         return np.asarray(total)
 
-    def quadratic_along(self, mu: float, y: Array, dy: Array) -> float:
-        if self._quadratic is None or self._respond is None:
+    def quadratic_along(self, dy: Array) -> float:
+        if self._quadratic is None:
             return 0.0
-        self._look(self._respond, mu, y, dy)
         dx = self._tiling.rows(self._trial, self.own)
         return self._quadratic.total(np.c_[dx, np.tile(dy, (len(dx), 1))])

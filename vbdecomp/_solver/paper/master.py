@@ -13,7 +13,7 @@ from ..._model.symmetric import packed_size, unpack
 from .equations import FreeProblem, Part
 from .in_slacks import InSlacks, suits_slacks
 from .in_variables import InVariables
-from .subproblems import Subproblems
+from .subproblems import Subproblems, Trip, Workers
 from .terms import FirstStage, Weighing
 
 # Where rounding hides the Hessian's small eigenvalues, a shift by this share of its trace gives a
@@ -94,14 +94,15 @@ class Master:
         c1 = np.array([math.sqrt(count)]) if style.practical else None
         self.first = FirstStage(free.parts[0].reduced, Weighing(barrier, c1))
         self.batches: list[Subproblems] = []
+        workers = Workers(threads, {})
         for part in free.parts[1:]:
             batch = part.batch(free.origin, free.directions)
             c2 = np.maximum(count * batch.probabilities, LEAST_C2) if style.practical else None
             terms = Weighing(barrier, c2).terms(batch.inequalities, batch.directions, first=False)
             if suits_slacks(batch) and not style.literal:
-                self.batches.append(InSlacks(batch, terms, threads))
+                self.batches.append(InSlacks(batch, terms, workers))
             else:
-                self.batches.append(InVariables(batch, terms, threads, style.literal))
+                self.batches.append(InVariables(batch, terms, workers, style.literal))
         own = np.zeros(3 + size)
         for item in self.batches:
             own += [item.parameter, item.offset, item.constant, *item.carried]
@@ -113,6 +114,8 @@ class Master:
         self._unpacking = unpack(np.arange(packed_size(size), dtype=float)).astype(np.intp)
         # After a failed trial, the share of the way that some scenario did not go.
         self.shortfall = 0.0
+        # The step to which the batches hold their responses, if they do.
+        self._noted: Newton | None = None
 
     @property
     def first_stage(self) -> Array:
@@ -126,7 +129,7 @@ class Master:
 
     def duals(self, newton: Newton) -> list[Array]:
         """Those of each part's inequalities, at the end of the accepted point's Newton step."""
-        terms = self.first, *self.batches
+        terms, self._noted = (self.first, *self.batches), newton
         return [term.duals(self.mu, self.y, newton.exact_dy) for term in terms]
 
     def start_at(self, y: Array, recourse: list[Array]) -> None:
@@ -148,9 +151,11 @@ class Master:
                 return
             self.accept(at)
 
-    def evaluate(self, mu: float, y: Array, basis: Array | None = None) -> Evaluation | None:
+    def evaluate(
+        self, mu: float, y: Array, basis: Array | None = None, theta: float = 0.0
+    ) -> Evaluation | None:
         """Solve (12) at (mu, y), as a trial. None if y is outside the domain, or if a subproblem
-        has no minimiser."""
+        has no minimiser. `theta` says that y is so far along the accepted point's Newton step."""
         size, basis = len(y), self._basis if basis is None else basis
         value, push, curvature = self.first.derivatives(y, basis)
         self.shortfall = 0.5
@@ -158,9 +163,11 @@ class Master:
             return None
         totals = np.zeros(1 + 2 * size + packed_size(size))
         literal, shortfall = np.zeros(packed_size(size)), 0.0
+        is_noted, self._noted = self._noted is not None and not self._style.literal, None
+        trip = Trip(mu, y, self.mu - mu, y - self.y, theta * is_noted)
         for item in self.batches:
             checkpoint()
-            totals += item.solve((self.mu, self.y), (mu, y), basis, self._style.tolerance)
+            totals += item.solve(trip, basis, self._style.tolerance)
             if self._style.literal and isinstance(item, InVariables):
                 literal += item.literal_hessian()
             shortfall = max(shortfall, item.shortfall)
@@ -180,11 +187,11 @@ class Master:
         value += cost / mu + totals[0] + self._constant
         return Evaluation(mu, y, basis, float(value), gradient, push, hessian, chosen)
 
-    def newton(self, mu: float, y: Array) -> Newton | None:
+    def newton(self, mu: float, y: Array, theta: float = 0.0) -> Newton | None:
         """dy and delta there. None as in `evaluate`, or if the Hessian is singular."""
         basis = self._basis
         for _ in range(1 + BASIS_REPAIRS):
-            if (at := self.evaluate(mu, y, basis)) is None:
+            if (at := self.evaluate(mu, y, basis, theta)) is None:
                 return None
             if (inverse := _inverse_factor(at.hessian)) is not None:
                 break
@@ -217,7 +224,9 @@ class Master:
         """
         if not self.free.is_quadratic:
             return newton.delta
-        own = sum(item.quadratic_along(self.mu, self.y, newton.dy) for item in self.batches)
+        if self._noted is not newton or self._style.literal:
+            self.duals(newton._replace(exact_dy=newton.dy))
+        own = sum(item.quadratic_along(newton.dy) for item in self.batches)
         total = self.seam.sum(np.array([own], float))[0]
         if quadratic := self.free.free_quadratic:
             total += quadratic.total(newton.dy[None])

@@ -109,7 +109,13 @@ class ExactPath:
             newton = self._master.newton(mu, self._master.y)
             if newton is None:
                 raise Breakdown(f"no Newton step could be found at mu = {mu:.1e}")
+            measures = self._measures
             self._arrive(newton)
+            # The short rule lowers mu many times between two steps, and far from the end.
+            if self._rule._is_slow and measures is not UNMEASURED:
+                self._measures = measures
+                if self._path_gap(mu) < 2 * self._settings.tol or self._rule._epsilon:
+                    self._measures = None
         return NewtonStep(mu, self._current.delta)
 
     @property
@@ -155,7 +161,7 @@ class ExactPath:
         master, old = self._master, self._current
         theta = self._rule._theta(master.barrier_delta(old))
         for _ in range(MOST_TRIALS):
-            new = master.newton(master.mu, master.y + theta * old.dy)
+            new = master.newton(master.mu, master.y + theta * old.dy, theta)
             if new and (old.delta < TRUSTED_DELTA or new.slope(old.dy) < old.delta**2):
                 self._arrive(new)
                 return theta

@@ -5,7 +5,7 @@ import math
 from ..._base.arrays import Array
 from ..algorithm import NewtonStep
 from .master import Newton
-from .path import MOST_TRIALS, TRUSTED_DELTA, ExactPath
+from .path import TRUSTED_DELTA, ExactPath
 
 # A step goes this share of the way to the edge of the domain. The predictor must go further, as it
 # shrinks the slacks that bind by gamma.
@@ -17,6 +17,8 @@ FIRST_GAMMA, LEAST_GAMMA, MOST_GAMMA = 0.1, 0.01, 0.3
 # gamma is raised, up to the first figure, while the first stage's boundary would cut the predictor
 # to less than the second. A cut predictor ends beside that boundary, and far from the path.
 GENTLEST_GAMMA, SHORT_PREDICTOR = 0.5, 0.7
+# A predictor that the scenarios cannot follow even this far is left out.
+LEAST_PREDICTOR = 0.05
 # A shorter step than this, in the norm of delta, is lost in rounding errors.
 SHORTEST_STEP = 1e-4
 
@@ -67,12 +69,11 @@ class PrimalPath(ExactPath):
 
     def _predict(self, mu: float) -> float:
         master, (dy, theta) = self._master, self._predictor(mu)
-        for _ in range(MOST_TRIALS):
-            if new := master.newton(mu, master.y + theta * dy):
-                break
-            theta *= self._retreat()
-        else:
-            raise self._stall()
+        while not (new := master.newton(mu, master.y + theta * dy)):
+            if (theta := theta * self._retreat()) < LEAST_PREDICTOR:
+                super().newton_step(mu)  # mu falls alone, as in the paper.
+                self._fall /= 2
+                return 0.0
         self._arrive(new)
         # The corrector needs only a few steps from a delta of about this size.
         goal = max(master.parameter, 1.0) ** 0.25 / 2
@@ -91,7 +92,7 @@ class PrimalPath(ExactPath):
         longest = min(self._longest, max(self._radius, 1.0) / old.delta) if old.delta else 1.0
         first = theta = FRACTION / max(master.first.reach(master.y, old.dy), FRACTION / longest)
         while True:
-            new = master.newton(master.mu, master.y + theta * old.dy)
+            new = master.newton(master.mu, master.y + theta * old.dy, theta)
             share = self._retreat() if new is None else _share_to_keep(old, new, theta)
             if new is not None and share == 1:
                 break

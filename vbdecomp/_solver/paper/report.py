@@ -1,10 +1,12 @@
 """How good the paper's rules' point is on the user's data, and that point in the user's terms."""
 
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Array
+from ..._base.tuning import FEW_SCENARIOS
 from ..._cones.inequalities import times, total_times
 from ..._kernels.runtime.blas import one_thread
 from ..._model.point import Point, zero_point
@@ -38,11 +40,11 @@ class _Sums(NamedTuple):
     """Over scenarios: the two objectives, the cost that the dual residual leaves unpriced, and the
     sizes of that residual and of the costs' slopes."""
 
-    cost: float = 0.0
-    bound: float = 0.0
-    unpriced: float = 0.0
-    residual: float = 0.0
-    slopes: float = 0.0
+    cost: float
+    bound: float
+    unpriced: float
+    residual: float
+    slopes: float
 
 
 def _judge_costs(
@@ -53,7 +55,7 @@ def _judge_costs(
     if stage.quadratic:
         curvature = times(x, stage.quadratic.matrix)
         slopes, squares = np.maximum(slopes, abs(curvature)), stage.quadratic.total(x)
-    largest = chances * np.atleast_2d(slopes).max(axis=1, initial=0.0)
+    largest = chances * slopes.max(axis=-1, initial=0.0)
     cost = float(chances @ np.einsum("...j,...j->...", x, stage.cost)) + squares
     sums = _Sums(cost, -squares, float(np.vdot(residual, abs(x))), residual.sum(), largest.sum())
     residual /= (np.maximum(chances, least) + largest)[:, None]
@@ -69,8 +71,13 @@ def _violation(part: Part, x: Array, y: Array) -> float:
     return float((miss / np.maximum(part.rows.terms(x, y), 1.0)).max())
 
 
-@one_thread()
 def measure(master: Master, newton: Newton) -> Measures:
+    # After a large product, BLAS's idle threads would spin on the cores of the next sweep.
+    with one_thread() if master.problem.scenarios > FEW_SCENARIOS else nullcontext():
+        return _measure(master, newton)
+
+
+def _measure(master: Master, newton: Newton) -> Measures:
     """Find the duals that go with the latest Newton step, and judge them.
 
     The stricter error ignores the offset, does not take small costs for small errors, and does not
@@ -85,7 +92,7 @@ def measure(master: Master, newton: Newton) -> Measures:
             sums[index], dual = _judge_costs(part, part.probabilities, *at)
         else:
             sums[index], dual = _judge_costs(free, np.ones(1), y[None], left[None], 1.0)
-        sums[index] += _Sums(bound=-total_times(z, part.rows.constant)[0])
+        sums[index, 1] -= total_times(z, part.rows.constant)[0]
         worst[index] = _violation(part, x, y), dual
     primal, dual = seam.max(np.fmin(abs(worst.max(axis=0, initial=0.0)), np.inf))
     cost, bound, unpriced, residual, slopes = sums[0] + seam.sum(sums[1:].sum(axis=0))

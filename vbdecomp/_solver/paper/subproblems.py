@@ -33,6 +33,26 @@ class Batch(NamedTuple):
     probabilities: Array
 
 
+class Trip(NamedTuple):
+    """To (mu, y), from (mu + fall, y - shift).
+
+    `response` is the shift as a multiple of the dy that `duals` has just had, or else zero.
+    """
+
+    mu: float
+    y: Array
+    fall: float
+    shift: Array
+    response: float
+
+
+class Workers(NamedTuple):
+    """The threads of a solve, and the buffers that its batches use in turn."""
+
+    threads: int
+    spare: dict[tuple[int, int], Buffer]
+
+
 class Kernels(NamedTuple):
     """The steps of Newton's method on (12), which works on the scratch `point`.
 
@@ -56,21 +76,31 @@ class Subproblems(Term):
     and mu times a `constant`.
     """
 
-    def __init__(self, batch: Batch, terms: Array, size: int, work: float, threads: int) -> None:
+    def __init__(
+        self, batch: Batch, terms: Array, size: int, work: float, workers: Workers
+    ) -> None:
         """`work` is about how many multiplications a scenario's Newton step takes."""
         super().__init__(batch.inequalities, batch.directions, terms)
         self.own, self.linked = (table.shape[1] for table in self.batch.slack[:2])
         count, linked, self._size = self.batch.scenarios, self.linked, size
         self.offset, self.carried, self.constant = 0.0, np.zeros(linked), 0.0
-        self._tiling = tiling = Tiling(count, threads if count * work > WORTH_THREADS else 1)
+        self._tiling = tiling = Tiling(
+            count, workers.threads if count * work > WORTH_THREADS else 1
+        )
         chances = shared(batch.probabilities)
         columns = np.broadcast_arrays(*terms.T, chances / terms[:, travel.C])
         self._terms, self._weights = tiling.laid_out(np.column_stack(columns)), tiling.stored(1)
         self._weights.array.flat[:count] = terms[:, travel.C]
-        self._course, self._state = np.zeros(4), tiling.scratch(travel.STATE_SIZE)
+        self._course, self._state = np.zeros(5), tiling.scratch(travel.STATE_SIZE)
         self._accepted, self._shortfalls = tiling.stored(size), tiling.stored(1)
-        # The duals are found only when no trial is waiting.
-        self._trial = self._duals = tiling.stored(max(size, len(self.batch.entries)))
+        # Until a trial overwrites it, this holds the response that `duals` found.
+        self._trial = tiling.stored(size + 1)
+        # Duals are read as soon as they are found, so like batches share one buffer.
+        shape = tiling.tiles, len(self.batch.entries)
+        self._duals = workers.spare[shape] = workers.spare.get(shape) or tiling.stored(shape[1])
+        entries, form = self.batch.entries, self.batch.form
+        self._places = np.arange(len(entries)), np.ones(len(entries)), entries, form.height
+        self._is_all_live = bool(self.batch.live[:, form.equations :].all())
         self._value, self._gradients = tiling.scratch(1), tiling.scratch(2 * linked)
         self._schur = tiling.scratch(linked**2)
         self._totals = tiling.totals(1 + 2 * linked + packed_size(linked))
@@ -79,15 +109,17 @@ class Subproblems(Term):
     def _bind(self, kernels: Kernels, first_stage: Buffer, shift: Buffer, basis: Buffer) -> None:
         """Make the sweeps, whose kernels read y, its change and the basis from these buffers."""
         self._first_stage, self._shift, self._basis = first_stage, shift, basis
-        control = self._course, self._terms, self._state
-        load = [frames.copy(self._size, self._accepted, kernels.point), *kernels.prepare]
+        control, size, point = (self._course, self._terms, self._state), self._size, kernels.point
+        load = [frames.copy(size, self._accepted, point), *kernels.prepare]
         decide = travel.decide(*control, self._shortfalls, self._count)
         loop = repeated([*kernels.step, decide, *kernels.advance], self._state + travel.AGAIN)
-        solve = [travel.begin(0, *control), *load, *loop]
-        solve += [frames.copy(self._size, kernels.point, self._trial), *kernels.reduce]
+        respond = travel.respond(size, *control, self._trial, point)
+        solve = [travel.begin(0, *control), *load, respond, *loop]
+        solve += [frames.copy(size, point, self._trial), *kernels.reduce]
         self._solve = Sweep(self._tiling, [*solve, self._add_up(self._totals)])
-        self._look_ahead = [travel.begin(1, *control), *load, *kernels.step]
-        self._extrapolate = Sweep(self._tiling, [*self._look_ahead, *kernels.duals])
+        ahead = [travel.begin(1, *control), *load, *kernels.step, *kernels.duals, *kernels.advance]
+        note = travel.note_response(size, self._state, self._accepted, point, self._trial)
+        self._look_ahead = Sweep(self._tiling, [*ahead, note])
 
     def _add_up(self, totals: Buffer) -> Step:
         found = self._value, self._gradients, self._schur
@@ -101,17 +133,16 @@ class Subproblems(Term):
     def values(self, y: Array) -> Array:
         """The accepted x, which goes with this y."""
 
-    def solve(
-        self, old: tuple[float, Array], new: tuple[float, Array], basis: Array, tolerance: float
-    ) -> Array:
-        """Try to follow the minimisers from one (mu, y) to another, and see `shortfall` for how
-        that went. Returns the value, the gradient, its barrier's part and the packed Hessian."""
-        (old_mu, old_y), (mu, y) = old, new
-        travels = mu != old_mu or (y != old_y).any()
-        self._course[:] = mu, old_mu - mu, travels, tolerance
+    def solve(self, trip: Trip, basis: Array, tolerance: float) -> Array:
+        """Try to follow the minimisers, and see `shortfall` for how that went.
+
+        Returns the value, the gradient, its barrier's part and the packed Hessian.
+        """
+        travels = trip.fall != 0 or trip.shift.any()
+        self._course[:] = trip.mu, trip.fall, travels, tolerance, trip.response
         put(self._basis, basis)
         self._totals.array[:] = 0.0
-        self._run(self._solve, y, y - old_y)
+        self._run(self._solve, trip.y, trip.shift)
         return np.asarray(
             self._totals.array.sum(axis=0)[: 1 + 2 * self.linked + packed_size(self.linked)]
         )
@@ -134,19 +165,14 @@ class Subproblems(Term):
         return self._accepted.array
 
     def duals(self, mu: float, y: Array, dy: Array) -> Array:
-        self._look(self._extrapolate, mu, y, dy)
-        batch, entries = self.batch, self.batch.entries
-        places = np.arange(len(entries)), np.ones(len(entries)), entries, batch.form.height
-        table = self._tiling.read(self._duals, *places)
-        return table if batch.live[:, batch.form.equations :].all() else table * batch.live
-
-    def quadratic_along(self, mu: float, y: Array, dy: Array) -> float:
-        """The quadratic cost of dy and of the response of x to it."""
-        return 0.0
-
-    def _look(self, sweep: Sweep, mu: float, y: Array, dy: Array) -> None:
         self._course[travel.MU] = mu
-        self._run(sweep, y, dy)
+        self._run(self._look_ahead, y, dy)
+        table = self._tiling.read(self._duals, *self._places)
+        return table if self._is_all_live else table * self.batch.live
+
+    def quadratic_along(self, dy: Array) -> float:
+        """After `duals`: the quadratic cost of dy and of the response of x to it."""
+        return 0.0
 
     def _run(self, sweep: Sweep, y: Array, shift: Array) -> None:
         put(self._first_stage, y)
