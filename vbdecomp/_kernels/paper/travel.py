@@ -79,14 +79,13 @@ def respond(
 
 
 @kernel
-def decide(course: Reals, terms: Lanes, state: Lanes, shortfall: Lanes, count: Reals) -> None:
-    """From the step's SIZE and REACH, set its LENGTH and AGAIN. count[0] counts the steps.
+def decide(course: Reals, terms: Lanes, state: Lanes, shortfall: Lanes) -> None:
+    """From the step's SIZE and REACH, set its LENGTH and AGAIN.
 
     shortfall[0] is zero unless the lane has failed, which stops its tile. It is then the share of
     the line that the lane did not cover, or a half if it failed at the end.
     """
     size, reach, remaining = state[SIZE], state[REACH], state[REMAINING]
-    count[0] += 1.0
     state[STEPS] += 1.0
     state[GROWTH] += where_above(min(size, 1.0), max(100.0 * reach, 0.1), 1.0, 0.0)
     steps, length = lane_max(state[STEPS]), min(FRACTION / reach, 1.0)

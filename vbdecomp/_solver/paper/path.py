@@ -32,8 +32,8 @@ from .start import complete_start, find_start, solve_adaptively
 MOST_TRIALS = 20
 # Below this delta, the slope along a step may be rounding noise.
 TRUSTED_DELTA = 0.1
-# Growth of y at which the problem is checked for a ray, and at which eta is taken to have one.
-SUSPECT_GROWTH, ENDLESS_GROWTH = 1e2, 1e12
+# Growth of y at which eta is taken to have a ray.
+ENDLESS_GROWTH = 1e12
 # The default iteration limit has room for a first duality gap of this size.
 LARGEST_GAP = 1e12
 # Extra Newton steps at one mu, for duals that lag behind the gap.
@@ -46,6 +46,8 @@ class ExactPath:
     """The iterate of the paper's rules, with every subproblem solved."""
 
     _master: Master
+    # Growth of y at which the problem is checked for a ray. That takes a whole adaptive solve.
+    _suspect_growth = 1e2
 
     def __init__(self, rule: Parameters, problem: Problem, settings: Settings, seam: Seam) -> None:
         self._rule, self._problem, self._settings, self._seam = rule, problem, settings, seam
@@ -182,7 +184,7 @@ class ExactPath:
 
     def _check_growth(self, endless: float = ENDLESS_GROWTH) -> None:
         growth = (abs(self._master.first_stage) / self._start_size).max(initial=0.0)
-        if growth > SUSPECT_GROWTH:
+        if growth > self._suspect_growth:
             self._prefer_a_status()
         if growth > endless:
             raise FailedAssumption(2, "the first stage can grow without end and at no cost")

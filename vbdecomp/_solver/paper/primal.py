@@ -29,6 +29,8 @@ class PrimalPath(ExactPath):
     Newton's own step for the new mu would be 1 / gamma times as long, and would leave the cones.
     """
 
+    # These steps are long enough to wait for plainer evidence.
+    _suspect_growth = 1e5
     # The most that theta, and theta times delta, may be in the next Newton step.
     _longest, _radius = 1.0, math.inf
     # Minus the logarithm of the next gamma, unless the user fixed that.

@@ -104,14 +104,13 @@ class Subproblems(Term):
         self._value, self._gradients = tiling.scratch(1), tiling.scratch(2 * linked)
         self._schur = tiling.scratch(linked**2)
         self._totals = tiling.totals(1 + 2 * linked + packed_size(linked))
-        self._count = tiling.totals(1)
 
     def _bind(self, kernels: Kernels, first_stage: Buffer, shift: Buffer, basis: Buffer) -> None:
         """Make the sweeps, whose kernels read y, its change and the basis from these buffers."""
         self._first_stage, self._shift, self._basis = first_stage, shift, basis
         control, size, point = (self._course, self._terms, self._state), self._size, kernels.point
         load = [frames.copy(size, self._accepted, point), *kernels.prepare]
-        decide = travel.decide(*control, self._shortfalls, self._count)
+        decide = travel.decide(*control, self._shortfalls)
         loop = repeated([*kernels.step, decide, *kernels.advance], self._state + travel.AGAIN)
         respond = travel.respond(size, *control, self._trial, point)
         solve = [travel.begin(0, *control), *load, respond, *loop]
