@@ -16,12 +16,14 @@ nav:
   - Tutorials:
       - A linear program: docs/tutorial.md
       - A semidefinite program: docs/tutorial-ssdp.md
+      - A scenario tree: docs/tutorial-tree.md
   - Use:
       - docs/interface.md
       - docs/models.md
       - docs/results.md
       - docs/formats.md
       - docs/scenarios.md
+      - docs/trees.md
       - docs/presolve.md
       - docs/again.md
       - docs/analysis.md

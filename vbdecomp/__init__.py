@@ -1,4 +1,4 @@
-"""Two-stage stochastic semidefinite and linear programs by volumetric barrier decomposition."""
+"""Stochastic semidefinite and linear programs by volumetric barrier decomposition."""
 
 # First, so that an unsupported Numba is named before anything trips over it.
 from ._kernels.runtime import support as _support  # noqa: F401
@@ -38,6 +38,7 @@ from ._model.result import (
     Timings,
 )
 from ._model.stage import Stage
+from ._model.trees.tree import Tree
 from ._proofs.check import Check, check
 from ._solver.paper.eta import eta
 from ._solver.paper.parameters import Iterate
@@ -77,6 +78,7 @@ __all__ = [
     "StepRule",
     "Structure",
     "Timings",
+    "Tree",
     "ValueOfInformation",
     "VolumetricBarrier",
     "check",

@@ -263,7 +263,7 @@ REFUSALS = [
     ("stoch", "ENDATA", " UP B Y 1 .5\n UP B Y -2 .5\nENDATA", "sto, line 5: .* of column Y"),
     ("stoch", "ENDATA", " UI B Y 1 .5\n UI B Y 2 .5\nENDATA", "integer .*: Y;"),
     ("stoch", "ENDATA\n", "", "sto, line 4: .* cut short"),
-    ("time", "ENDATA", " Y DEMAND LAST\nENDATA", "tim, line 5: .* more than two stages"),
+    ("time", "ENDATA", " Y DEMAND LAST\nENDATA", "tim, line 5: period 3 .* do not follow"),
     ("time", "    Y         STOCK                    LATER\n", "", "tim, .* one stage only"),
     ("time", "    Y ", "    Z ", "tim, line 4: .* no column 'Z'"),
     ("time", "    Y ", "    X ", "tim, line 4: .* do not follow"),

@@ -14,6 +14,7 @@ from examples import (
     farmer_from_smps,
     mpc,
     newsvendor,
+    reservoir,
     truss,
 )
 from tests.paths import ROOT
@@ -93,6 +94,15 @@ def test_facility_location_costs_what_the_distances_say():
     assert result.objective == pytest.approx(supply + days.mean(), rel=1e-6)
     peer = clarabel_solve(example.facility_location(customers))
     assert result.objective == pytest.approx(peer.objective, rel=1e-6)
+
+
+def test_a_water_value_is_what_more_water_saves(monkeypatch):
+    tree, result = reservoir.reservoir(), reservoir.main()
+    monkeypatch.setattr(reservoir, "START", reservoir.START + 0.5)
+    saved = (result.objective - reservoir.main().objective) / 0.5
+    assert reservoir.water_values(tree, result)[0] == pytest.approx([saved], rel=1e-4)
+    ax = pytest.importorskip("matplotlib.figure").Figure().subplots()
+    assert len(reservoir.draw(tree, result, ax).lines) == sum(tree.nodes) - 1
 
 
 def test_the_readme_prints_what_it_shows(capsys):

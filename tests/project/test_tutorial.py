@@ -29,6 +29,7 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     assert found == pytest.approx(expected, abs=1)
 
 
-def test_the_ssdp_tutorial_prints_what_it_shows(capsys):
-    shown, printed = run("tutorial-ssdp.md", capsys)
+@pytest.mark.parametrize("page", ["tutorial-ssdp.md", "tutorial-tree.md"])
+def test_the_other_tutorials_print_what_they_show(page, capsys):
+    shown, printed = run(page, capsys)
     assert "optimal" in printed and printed == shown

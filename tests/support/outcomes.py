@@ -13,7 +13,6 @@ WORDING = {
     "sample": r"too many.*sample",
     "one stage only": r"(one|1|single) (stage|period)",
     "chance constraints": r"chance constraint",
-    "more than two stages": r"(more than two|\b[3-9]) (stages|periods)",
 }
 # The statuses that may come with the reference value. A `close` problem is ill-posed.
 WITH_VALUE = {"optimal": ("optimal",), "close": ("optimal", "inaccurate")}

@@ -14,6 +14,7 @@ from tests.paths import SHARED
 
 SUFFIXES = {
     "smps": "",
+    "multistage": "",
     "sdpa": ".dat-s",
     "sdplib": ".dat-s.gz",
     "netlib": ".mps.gz",
@@ -21,6 +22,8 @@ SUFFIXES = {
 }
 # Each Netlib problem is also solved with this for every bound that it lacks.
 STAND_IN = 1e15
+# The variables of a tree for each of its scenarios, roughly, as its reference does not say.
+NODE_SIZE = 300
 
 
 class Entry(NamedTuple):
@@ -37,12 +40,12 @@ class Entry(NamedTuple):
     is_large: bool = False
     missing_bound: float = math.inf
 
-    def read(self, relax: bool = False) -> vb.Problem:
+    def read(self, relax: bool = False) -> vb.Problem | vb.Tree:
         if self.format == "maros":
             return vb.read_mps(self.path)
         if self.format == "netlib":
             return _read_mps(self.path, self.missing_bound)
-        if self.format != "smps":
+        if self.format not in ("smps", "multistage"):
             return vb.read_sdpa(self.path)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # Rounded probabilities and the like.
@@ -72,7 +75,8 @@ def entries(data: Path = SHARED) -> list[Entry]:
                 rtol=facts.get("rtol", 0.0),
                 reason=facts.get("reason", ""),
                 size=facts.get("variables", 0)
-                + float(facts.get("scenarios", 0)) * facts.get("second", [0, 0])[1],
+                + float(facts.get("scenarios", 0))
+                * facts.get("second", [0, NODE_SIZE * ("stages" in facts)])[1],
                 is_large=facts.get("large", False),
             )
             found.append(entry)

@@ -14,6 +14,8 @@ from .._model.checks import real_array, require_finite
 from .._model.problem import Problem, refuse_expectations, require_problem
 from .._model.result import Status
 from .._model.stage import counted
+from .._model.trees.cutting import Cut
+from .._model.trees.tree import Tree
 from .._solver.agreement import digest, part_of_whole, require_same
 from .batch import Batch
 from .risk import tail_across, weighted_tail
@@ -83,7 +85,7 @@ class Evaluation:
 
 
 def evaluate(
-    problem: Problem,
+    problem: Problem | Tree,
     first_stage: ArrayLike,
     *,
     comm: Any = None,
@@ -95,7 +97,8 @@ def evaluate(
     Parameters
     ----------
     problem
-        Its scenarios need not be those that the decision was made for.
+        Its scenarios need not be those that the decision was made for. Those of a `Tree` are
+        the subtrees below its root, and the cost of each is its expected one.
     first_stage
         Shape (n1,). A decision from `solve` is feasible here at the same `tol`.
     comm, share
@@ -105,6 +108,8 @@ def evaluate(
         As for `solve`. Limits apply to each of the solves that this makes.
     """
     with together(comm) as seam, quietly(seam.rank > 0):
+        if isinstance(problem, Tree):
+            problem = Cut(problem, 1).problem
         require_problem(problem)
         refuse_expectations(problem, "evaluate")
         decision, solver = _checked_decision(problem, first_stage), Series(options, seam)

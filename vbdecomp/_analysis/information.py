@@ -16,6 +16,8 @@ from .._model.point import StagePoint, duals_of
 from .._model.problem import Problem, refuse_expectations, require_problem
 from .._model.result import Duals, Result, Status
 from .._model.transforms import averaged, joined, merged, scaled
+from .._model.trees.cutting import Cut, paths_of
+from .._model.trees.tree import Tree
 from .._solver.starts import point_of
 from .batch import NO_STAGE, Batch
 from .evaluation import evaluation_of, summarised
@@ -77,13 +79,17 @@ class _Notes:
             self.status = status
 
 
-def value_of_information(problem: Problem, **options: Any) -> ValueOfInformation:
+def value_of_information(problem: Problem | Tree, **options: Any) -> ValueOfInformation:
     """The expected value of perfect information, and the value of the stochastic solution.
 
     `options` are as for `solve`. Limits apply to each of the solves that this makes.
+
+    With perfect information, a `Tree`'s whole path is known at the root. Its mean-value problem has
+    the mean data in every stage, and only that problem's root decision is kept for `eev`.
     """
-    require_problem(problem)
-    refuse_expectations(problem, "value_of_information")
+    if not isinstance(problem, Tree):
+        require_problem(problem)
+        refuse_expectations(problem, "value_of_information")
     if not problem.scenarios:
         raise InputError("problem: expected a second stage; without one, nothing is uncertain")
     solver, notes, sign = Series(options), _Notes(), sign_of(problem.sense)
@@ -96,9 +102,13 @@ def value_of_information(problem: Problem, **options: Any) -> ValueOfInformation
         return ValueOfInformation(
             status, notes.sentences[0], recourse, nan, nan, nan, nan, nan, unknown, unknown
         )
-    wait_and_see = _wait_and_see(problem, result, solver, notes)
-    del result
-    expected_value, mean_decision, eev = _mean_value(problem, solver, notes)
+    if isinstance(problem, Tree):
+        paths, problem, start = paths_of(problem), Cut(problem, 1).problem, None
+    else:
+        paths, start = problem, result
+    wait_and_see = _wait_and_see(paths, start, solver, notes)
+    del result, start
+    expected_value, mean_decision, eev = _mean_value(paths, problem, solver, notes)
     # Rounding can leave a difference just below zero. NaN passes through.
     evpi, vss = np.maximum(sign * np.array([recourse - wait_and_see, eev - recourse]), 0).tolist()
     return ValueOfInformation(
@@ -141,15 +151,15 @@ def _foreseen(
     )
 
 
-def _wait_and_see(problem: Problem, result: Result, solver: Series, notes: _Notes) -> float:
+def _wait_and_see(problem: Problem, result: Result | None, solver: Series, notes: _Notes) -> float:
     # The first stage's cost counts once, even where the probabilities do not sum to exactly 1.
     sign, total = sign_of(problem.sense), float(problem.probabilities.sum())
     batches = []
-    for (stage, where), own in zip(problem._groups, point_of(problem, result)[1:], strict=True):
-        whole, start = (
-            merged(problem.first, scaled(stage, total)),
-            partial(_foreseen, problem, result, own, Group(stage, where)),
-        )
+    point = result and point_of(problem, result)
+    for index, (stage, where) in enumerate(problem._groups, 1):
+        whole, start = merged(problem.first, scaled(stage, total)), None
+        if result and point:
+            start = partial(_foreseen, problem, result, point[index], Group(stage, where))
         batches.append(Batch(NO_STAGE, np.zeros(0), whole, sign, where, start))
     optima = Optima(batches, solver, "Wait and see")
     status, message, expected = summarised(problem, optima, Seam())
@@ -157,14 +167,16 @@ def _wait_and_see(problem: Problem, result: Result, solver: Series, notes: _Note
     return sign * expected / total + problem.offset
 
 
-def _mean_value(problem: Problem, solver: Series, notes: _Notes) -> tuple[float, Array, float]:
-    """The mean-value problem's optimum and decision, and that decision's expected result."""
+def _mean_value(
+    paths: Problem, problem: Problem, solver: Series, notes: _Notes
+) -> tuple[float, Array, float]:
+    """The optimum and decision for the mean of `paths`, and its result in `problem`."""
     unknown, sign = np.full(problem.first.size, np.nan), sign_of(problem.sense)
-    if len(problem._groups) > 1:
+    if len(paths._groups) > 1:
         notes.sentences.append("Scenarios of differing shapes have no mean, so there is no VSS.")
         return math.nan, unknown, math.nan
-    stage, indices = problem._groups[0]
-    mean = averaged(stage, problem.probabilities[indices])
+    stage, indices = paths._groups[0]
+    mean = averaged(stage, paths.probabilities[indices])
     result = solver(Problem(problem.first, mean, sense=problem.sense, offset=problem.offset))
     notes.add("The mean-value problem", result.status, result.message)
     if not has_point(result):

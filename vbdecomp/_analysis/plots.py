@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.errors import InputError
-from .._model.problem import Problem, refuse_expectations, require_problem
+from .._model.problem import Problem, refuse_expectations
 from .._model.result import Result
+from .._model.trees.tree import require_two_stages
 from .evaluation import Evaluation
 from .frontier import frontier
 from .legends import draw_legend, label_verbatim
@@ -91,7 +92,7 @@ def plot_frontier(
 
     It solves once for each weight, starting from the last optimum, with `options` as for `solve`.
     """
-    require_problem(problem)
+    require_two_stages(problem, "plot_frontier")
     refuse_expectations(problem, "plot_frontier")
     if not isinstance(weights, Iterable) or not (weights := list(weights)):
         raise InputError(f"weights: expected one or more numbers from 0 to 1, got {weights!r}")

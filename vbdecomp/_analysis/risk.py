@@ -13,10 +13,11 @@ from .._model.constraints import SOC, Constraint, Linear
 from .._model.convexity import square_root
 from .._model.groups import Group
 from .._model.matrix import ScenarioMatrix
-from .._model.problem import Problem, require_problem
+from .._model.problem import Problem
 from .._model.quadratic import diagonal
 from .._model.stage import Stage
 from .._model.transforms import joined, relinked, scaled, widened
+from .._model.trees.tree import require_two_stages
 from .solving import sign_of
 from .violations import solver_units
 
@@ -40,7 +41,7 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
         one more constraint: a `Linear`, or an `SOC` if its cost is quadratic. Any
         `expectations` are kept.
     """
-    require_problem(problem)
+    require_two_stages(problem, "with_cvar")
     alpha, weight = checked_share(alpha, "alpha", False), checked_share(weight, "weight", True)
     if not problem.scenarios:
         return problem

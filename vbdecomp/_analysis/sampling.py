@@ -12,12 +12,13 @@ from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.mpi.teamwork import together
 from .._base.seam import Seam
-from .._formats.smps import load_smps
+from .._formats.smps import load_smps, two_stages
 from .._formats.smps.model import SmpsModel
 from .._formats.text import PathLike
 from .._model.groups import Group
-from .._model.problem import Problem, refuse_expectations, require_problem
+from .._model.problem import Problem, refuse_expectations
 from .._model.result import Result, Status
+from .._model.trees.tree import require_two_stages
 from .._solver.agreement import require_same
 from .evaluation import evaluation_of
 from .separately import batch_size
@@ -170,7 +171,7 @@ class _Study:
     def _sample(self, count: int, *key: int) -> Problem:
         rng = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=key))
         problem = self._sampler(count, rng)
-        require_problem(problem, "sampler's result")
+        require_two_stages(problem, "saa", "sampler's result")
         refuse_expectations(problem, "saa", "sampler's result")
         if not problem.scenarios:
             raise InputError("sampler's result: expected a second stage")
@@ -280,7 +281,7 @@ def smps_sampler(
     latin_hypercube
         Stratify each independent source of randomness. Intervals are often much narrower.
     """
-    return sampler_of(load_smps(path, relax=relax, stacklevel=3), latin_hypercube)
+    return sampler_of(two_stages(load_smps(path, relax=relax, stacklevel=3)), latin_hypercube)
 
 
 def sampler_of(model: SmpsModel, latin_hypercube: bool) -> Sampler:

@@ -11,6 +11,7 @@ from .._base.mpi.cores import rank_threads
 from .._base.seam import Seam
 from .._model.problem import Problem
 from .._model.result import Result, Status
+from .._model.trees.tree import Tree
 from .._solver.solve import solve_in
 from .._solver.workspace import Workspace
 
@@ -50,12 +51,12 @@ class Series:
             raise InputError(f"tol: expected a number above 0 and below 1, got {self.tol!r}")
 
     def __call__(
-        self, problem: Problem, start: Result | None = None, *, once: bool = False
+        self, problem: Problem | Tree, start: Result | None = None, *, once: bool = False
     ) -> Result:
         """A `start` that does not fit is ignored. With `once`, the set-up is not kept."""
         workspace = Workspace(keeps_system=False) if once else self._workspace
         workspace.start_from(start)
-        result = solve_in(workspace, problem, decompose=False, **self._options)
+        result = solve_in(workspace, problem, decompose=isinstance(problem, Tree), **self._options)
         workspace.start_from(None)
         if result.status == Status.interrupted:
             # Ctrl-C is meant for the whole analysis, not for one of its solves.

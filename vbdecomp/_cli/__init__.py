@@ -77,7 +77,7 @@ def _run(argv: Sequence[str], streams: ExitStack) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="vbdecomp",
-        description="Solve two-stage stochastic linear and semidefinite programs.",
+        description="Solve stochastic linear and semidefinite programs.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"vbdecomp {__version__}")

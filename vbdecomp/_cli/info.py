@@ -9,7 +9,9 @@ from typing import Any
 import vbdecomp as vb
 
 from .._formats.smps import load_smps
-from .._formats.smps.model import MAX_SCENARIOS, _in_words
+from .._formats.smps.model import MAX_SCENARIOS
+from .._formats.smps.tree_model import TreeModel
+from .._model.trees.tree import in_words
 from .._reductions.finder import Search
 from . import options
 from .output import Exit, aligned, print_json, print_lines
@@ -27,6 +29,8 @@ def run(arguments: argparse.Namespace) -> int:
         problem, scenarios, sources, numbers = options.read_one_stage(arguments, kind), 0, 0, 0
     else:
         model = load_smps(path, relax=arguments.relax)
+        if isinstance(model, TreeModel):
+            return _describe_tree(model, arguments.json)
         problem, scenarios, sources = model.problem(1), model.scenarios, len(model.factors)
         numbers = len({slot for factor in model.factors for slot in factor.slots})
     second = problem._groups[0].stage if problem.scenarios else None
@@ -42,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
         return Exit.optimal
     rows = [("Sense", problem.sense), ("First stage", _words(problem.first))]
     if second is not None:
-        count_words = "infinitely many" if scenarios is None else _in_words(scenarios)
+        count_words = "infinitely many" if scenarios is None else in_words(scenarios)
         if scenarios is None or scenarios > MAX_SCENARIOS:
             count_words += "; sample them with 'solve --scenarios N' or 'saa'"
         rows += [("Second stage", _words(second)), ("Scenarios", count_words)]
@@ -54,6 +58,21 @@ def run(arguments: argparse.Namespace) -> int:
         if split.plan.shapes == 1:
             rows.append(("Each scenario", _words(split.problem._groups[0].stage)))
     print_lines(aligned(rows))
+    return Exit.optimal
+
+
+def _describe_tree(model: TreeModel, as_json: bool) -> int:
+    stages, nodes = model.example_stages(), model.nodes
+    if as_json:
+        counts = [count if count < 1e308 else None for count in nodes]
+        sizes = [{"nodes": n, **_sizes(stage)} for n, stage in zip(counts, stages, strict=True)]
+        print_json({"sense": model.sense, "scenarios": counts[-1], "stages": sizes})
+    else:
+        rows = [
+            (f"Stage {t}", f"{in_words(count)} node{'s' * (count > 1)} of {_words(stage)}")
+            for t, (count, stage) in enumerate(zip(nodes, stages, strict=True))
+        ]
+        print_lines(aligned([("Sense", model.sense), *rows, ("Scenarios", in_words(nodes[-1]))]))
     return Exit.optimal
 
 

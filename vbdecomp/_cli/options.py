@@ -81,7 +81,7 @@ def input_files(arguments: argparse.Namespace) -> tuple[Path, ...]:
     return (checked_path(path, "PATH"),) if one_stage_format(path) else find_files(path)
 
 
-def read_problem(arguments: argparse.Namespace) -> vb.Problem:
+def read_problem(arguments: argparse.Namespace) -> vb.Problem | vb.Tree:
     """Only this rank's scenarios, with the probabilities that they have in the whole."""
     path = smps_path(arguments)
     if kind := one_stage_format(path):

@@ -12,7 +12,7 @@ import vbdecomp as vb
 
 from .._analysis.sampling import sampler_of
 from .._analysis.solving import quietly
-from .._formats.smps import load_smps
+from .._formats.smps import load_smps, two_stages
 from . import options
 from .output import Exit, aligned, decision_lines, named_values, print_json, print_lines
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     path = options.smps_path(arguments)
     if kind := options.one_stage_format(path):
         raise vb.InputError(f"{path} is an {kind} file, with no scenarios to sample")
-    model = load_smps(path, relax=arguments.relax)
+    model = two_stages(load_smps(path, relax=arguments.relax))
     counts = {name: getattr(arguments, name) for name in _COUNTS}
     with quietly(arguments.quiet):
         sampler = sampler_of(model, arguments.latin_hypercube)

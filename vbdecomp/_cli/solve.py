@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
         given["decompose"] = _matching(arguments.first_stage, problem)
     result = vb.solve(problem, verbose=not arguments.quiet, comm=seam, share=AS_WRITTEN, **given)
     recourse = _recourse(problem, result, seam)
-    if output is not None and seam.size > 1:
+    if output is not None and seam.size > 1 and isinstance(problem, vb.Problem):
         start = sum(seam.gather(problem.scenarios)[: seam.rank])
         numbers = map(str, range(start, start + problem.scenarios))
         problem.scenario_names = problem.scenario_names or tuple(numbers)
@@ -88,10 +88,11 @@ def run(arguments: argparse.Namespace) -> int:
     return Exit.optimal if result.status == vb.Status.optimal else Exit.not_optimal
 
 
-def _matching(patterns: list[str], problem: vb.Problem) -> list[int]:
+def _matching(patterns: list[str], problem: vb.Problem | vb.Tree) -> list[int]:
     """Brackets are common in names, so they stand for themselves."""
     if problem.scenarios:
-        raise vb.InputError("--first-stage: expected a problem of one stage, but this has two")
+        count = len(problem.stages) if isinstance(problem, vb.Tree) else "two"
+        raise vb.InputError(f"--first-stage: expected a problem of one stage, but this has {count}")
     names, found = variable_names(problem.first), []
     for pattern in patterns:
         matches = re.compile(fnmatch.translate(pattern.replace("[", "[[]"))).match
@@ -124,15 +125,20 @@ def _output_file(arguments: argparse.Namespace) -> Path:
     return path
 
 
-def _recourse(problem: vb.Problem, result: vb.Result, seam: Seam) -> _Recourse:
+def _recourse(problem: vb.Problem | vb.Tree, result: vb.Result, seam: Seam) -> _Recourse:
     costs = result.scenario_costs
+    chances = (
+        problem.node_probabilities[-1] if isinstance(problem, vb.Tree) else problem.probabilities
+    )
     with np.errstate(all="ignore"):  # A failed solve may leave infinities.
-        count, expected = seam.sum(np.array([len(costs), problem.probabilities @ costs]))
+        count, expected = seam.sum(np.array([len(costs), chances @ costs]))
     least, most = seam.max(np.array([-costs.min(initial=np.inf), costs.max(initial=-np.inf)]))
     return _Recourse(int(count), expected, -least, most)
 
 
-def _record(problem: vb.Problem, result: vb.Result, recourse: _Recourse) -> dict[str, Any]:
+def _record(
+    problem: vb.Problem | vb.Tree, result: vb.Result, recourse: _Recourse
+) -> dict[str, Any]:
     return {
         "status": result.status,
         "message": result.message,
@@ -149,7 +155,10 @@ def _record(problem: vb.Problem, result: vb.Result, recourse: _Recourse) -> dict
 
 
 def _summary(
-    problem: vb.Problem, result: vb.Result, recourse: _Recourse, arguments: argparse.Namespace
+    problem: vb.Problem | vb.Tree,
+    result: vb.Result,
+    recourse: _Recourse,
+    arguments: argparse.Namespace,
 ) -> list[str]:
     optimal = result.status == vb.Status.optimal
     has_point = result.status not in (vb.Status.infeasible, vb.Status.unbounded)
@@ -163,7 +172,8 @@ def _summary(
         rows.append(("Structure", str(result.structure)))
     if recourse.scenarios and has_point:
         spread = f"from {recourse.least:.7g} to {recourse.most:.7g}"
-        rows.append(("Second stage", f"{recourse.expected:.7g} expected, {spread}"))
+        label = "Later stages" if isinstance(problem, vb.Tree) else "Second stage"
+        rows.append((label, f"{recourse.expected:.7g} expected, {spread}"))
     rows.append(("Iterations", f"{result.iterations:,} in {result.timings.total:.3g} s"))
     if not (has_point and problem.first.size):
         return aligned(rows)

@@ -7,7 +7,7 @@ from .budget import Budget
 from .smps import check_integers
 from .smps.core import RHS
 from .smps.core_parser import parse_core
-from .smps.periods import SecondStage
+from .smps.periods import Periods
 from .smps.records import parse_file
 from .smps.stages import StageLayout
 from .text import PathLike, checked_path
@@ -38,8 +38,8 @@ def read_mps(path: PathLike, *, relax: bool = False) -> Problem:
     notes: list[str] = []
     core = parse_file(source, lambda records: parse_core(records, alone=True), notes, Budget())
     check_integers(core, source, relax, notes)
-    nothing = SecondStage([False] * len(core.kinds), [False] * len(core.columns.names))
-    stage = StageLayout(core, nothing, {}, source, is_second=False).build({})
+    nothing = Periods([0] * len(core.kinds), [0] * len(core.columns.names), 1)
+    stage = StageLayout(core, nothing, {}, source, 0).build({})
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return Problem(stage, sense=core.sense, offset=0.0 - core.value((core.objective, RHS)))

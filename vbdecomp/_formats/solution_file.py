@@ -16,6 +16,8 @@ from .._model.constraints import Constraint
 from .._model.problem import Problem, require_problem
 from .._model.result import Duals, Result
 from .._model.stage import Stage
+from .._model.trees.cutting import checked_tables
+from .._model.trees.tree import Tree
 from .smps.paths import EXTENSIONS, WHOLE_EXTENSIONS
 from .text import PathLike, checked_path
 from .writing import require_writable, writing
@@ -24,7 +26,7 @@ SDPA_EXTENSIONS = (".dat-s", ".sdpa")
 SMPS_EXTENSIONS = tuple(extension for kind in EXTENSIONS.values() for extension in kind)
 
 
-def write_solution(path: PathLike, problem: Problem, result: Result) -> None:
+def write_solution(path: PathLike, problem: Problem | Tree, result: Result) -> None:
     """Write every variable and multiplier of `result`, by name, as one strict JSON object.
 
     A number that is not finite is null. If writing fails, a file at `path` is left as it was.
@@ -54,10 +56,14 @@ def _holds_a_model(path: Path) -> bool:
     return False
 
 
-def _require_match(problem: Problem, result: Result) -> None:
-    require_problem(problem)
+def _require_match(problem: Problem | Tree, result: Result) -> None:
+    if not isinstance(problem, Tree):
+        require_problem(problem)
     if not isinstance(result, Result):
         raise InputError(f"result: expected a Result, got {type(result).__name__}")
+    if isinstance(problem, Tree):
+        checked_tables(problem, result.stages, result.stage_duals, "result")
+        return
     found = len(result.first_stage), len(result.scenario_costs)
     if found != (problem.first.size, problem.scenarios):
         raise InputError(
@@ -68,8 +74,8 @@ def _require_match(problem: Problem, result: Result) -> None:
         raise InputError("result: expected one of this problem, but it has other expectations")
 
 
-def _lines(problem: Problem, result: Result) -> Iterator[str]:
-    """One scenario to a line, so that the text is never all in memory."""
+def _lines(problem: Problem | Tree, result: Result) -> Iterator[str]:
+    """One scenario or node to a line, so that the text is never all in memory."""
     head = {
         "status": result.status,
         "message": result.message,
@@ -80,27 +86,50 @@ def _lines(problem: Problem, result: Result) -> Iterator[str]:
         "residuals": {key: _numbers(value) for key, value in asdict(result.residuals).items()},
         "first_stage": _stage(problem.first, "x", result.first_stage, result.first_duals),
     }
-    if problem.expectations:
+    if isinstance(problem, Problem) and problem.expectations:
         head["expectations"] = list(
             map(_constraint, problem.expectations, result.expectation_duals)
         )
     yield "{\n"
     yield from (f'"{key}": {json.dumps(value, allow_nan=False)},\n' for key, value in head.items())
-    yield '"scenarios": ['
+    is_tree = isinstance(problem, Tree)
+    yield '"nodes": [' if is_tree else '"scenarios": ['
+    records = _nodes(problem, result) if isinstance(problem, Tree) else _scenarios(problem, result)
+    for index, record in enumerate(records):
+        yield f"{',' if index else ''}\n{json.dumps(record, allow_nan=False)}"
+    yield "\n]\n}\n"
+
+
+def _scenarios(problem: Problem, result: Result) -> Iterator[dict[str, Any]]:
     duals, names = result.second_duals, problem.scenario_names
     for k in range(problem.scenarios):
-        if isinstance(duals, list):
-            own = duals[k]
-        else:
-            own = Duals(duals.bounds[k], tuple(part[k] for part in duals.constraints))
-        record = {
+        own = duals[k] if isinstance(duals, list) else _one_of(duals, k)
+        yield {
             "name": names[k] if names else str(k),
             "probability": problem.probabilities[k],
             "cost": _numbers(result.scenario_costs[k]),
             **_stage(problem._stage_of(k), "y", result.second_stage[k], own),
         }
-        yield f"{',' if k else ''}\n{json.dumps(record, allow_nan=False)}"
-    yield "\n]\n}\n"
+
+
+def _nodes(tree: Tree, result: Result) -> Iterator[dict[str, Any]]:
+    """All but the root."""
+    values, duals, reached = result.stages, result.stage_duals, tree.node_probabilities
+    for t, parents in enumerate(tree.parents, 1):
+        costs = tree._costs(t, values[t])
+        for node, parent in enumerate(parents.tolist()):
+            yield {
+                "stage": t,
+                "node": node,
+                "parent": parent,
+                "probability": reached[t][node],
+                "cost": _numbers(costs[node]),
+                **_stage(tree.stages[t], "y", values[t][node], _one_of(duals[t], node)),
+            }
+
+
+def _one_of(duals: Duals, index: int) -> Duals:
+    return Duals(duals.bounds[index], tuple(table[index] for table in duals.constraints))
 
 
 def _stage(stage: Stage, letter: str, values: Array, duals: Duals) -> dict[str, Any]:

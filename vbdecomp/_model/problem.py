@@ -70,13 +70,13 @@ class Problem:
         if constant.ndim or not np.isfinite(constant):
             raise InputError(f"offset: expected one finite number, got {offset!r}")
         self.first, self.sense, self.offset = first, sense, float(constant)
-        _require_symmetric(first, "first")
+        require_symmetric(first, "first")
         require_convex(first, sense, "first")
         self.second: Stage | tuple[Stage, ...] | None
         self._groups: tuple[Group, ...]
         if isinstance(second, Stage):
             _check_technology(second, first.size, "second")
-            _require_symmetric(second, "second")
+            require_symmetric(second, "second")
             require_convex(second, sense, "second")
             self.second = second
             count = second._scenarios or random_count(expectations)
@@ -210,7 +210,7 @@ def _require_not_random(stage: Stage, name: str, reason: str) -> None:
             )
 
 
-def _require_symmetric(stage: Stage, name: str) -> None:
+def require_symmetric(stage: Stage, name: str) -> None:
     if fault := stage._asymmetry:
         scenario = "" if fault.scenario is None else f", scenario {fault.scenario}"
         raise InputError(f"{name}{scenario}: {fault.text}")
@@ -257,7 +257,7 @@ def _checked_stages(second: Sequence[Stage] | None, size: int) -> tuple[Stage, .
         if stage._scenarios is not None:
             _require_not_random(stage, name, "each stage of a list is one scenario")
         _check_technology(stage, size, name)
-        _require_symmetric(stage, name)
+        require_symmetric(stage, name)
     return stages
 
 

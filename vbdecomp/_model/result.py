@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
@@ -82,6 +83,9 @@ class Certificate:
     positive on lower sides. For `unbounded`, the stages are a ray: each unit along it, from the
     result's feasible point, improves the objective by one.
     `scenarios` are the indices of those that carry the proof, heaviest first.
+
+    For a `Tree`, the proof is in `stage_duals` or `stages`, as in a `Result`. `nodes` has each
+    (stage, node) that carries it, heaviest first, and `scenarios` those of them that are leaves.
     """
 
     scenarios: tuple[int, ...]
@@ -90,6 +94,9 @@ class Certificate:
     first_stage: Array | None = None
     second_stage: Array | list[Array] | None = None
     expectation_duals: tuple[Array, ...] = ()
+    stages: tuple[Array, ...] = ()
+    stage_duals: tuple[Duals, ...] = ()
+    nodes: tuple[tuple[int, int], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +138,9 @@ class Result:
         The proof of `infeasible` or `unbounded`; otherwise None.
     expectation_duals
         An array of shape (m,) for each of the problem's `expectations`, with the signs of `Duals`.
+
+    For a `Tree`, `first_stage` is the root's, `second_stage` has the nodes of stage 1, and
+    `scenario_costs` has the cost of each path after the root. `stages` has all nodes.
     """
 
     status: Status
@@ -151,6 +161,24 @@ class Result:
     expectation_duals: tuple[Array, ...] = ()
     # What a search found.
     _structure: Structure | None = None
+    # A tree's values and duals.
+    _stages: tuple[tuple[Array, ...], tuple[Duals, ...]] | None = None
+
+    @property
+    def stages(self) -> tuple[Any, ...]:
+        """Each stage's values, of shape (nodes, n). A `Problem` has the root and its scenarios."""
+        if self._stages is not None:
+            return self._stages[0]
+        return (self.first_stage[None], self.second_stage)[: 1 + bool(len(self.scenario_costs))]
+
+    @property
+    def stage_duals(self) -> tuple[Any, ...]:
+        """Each stage's `Duals`, with a leading axis of nodes. They include its probability."""
+        if self._stages is not None:
+            return self._stages[1]
+        own = self.first_duals
+        root = Duals(own.bounds[None], tuple(table[None] for table in own.constraints))
+        return (root, self.second_duals)[: 1 + bool(len(self.scenario_costs))]
 
     @property
     def structure(self) -> Structure:

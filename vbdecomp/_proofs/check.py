@@ -10,8 +10,10 @@ from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._model.checks import real_array
-from .._model.problem import Problem
+from .._model.problem import Problem, require_problem
 from .._model.result import Certificate, Duals, Residuals, Result, Status
+from .._model.trees.cutting import Cut
+from .._model.trees.tree import Tree
 from .constraint_map import ConstraintMap, Part
 from .evidence import (
     Evidence,
@@ -39,16 +41,20 @@ class Check:
         return self.ok
 
 
-def check(problem: Problem, result: Result, *, tol: float = 1e-6) -> Check:
+def check(problem: Problem | Tree, result: Result, *, tol: float = 1e-6) -> Check:
     """Verify a result from the problem's data alone.
 
     An infeasible or unbounded result must carry a valid certificate. Any other passes if its point
     is optimal: the residuals and the gap, computed anew, are within `tol`, and so are the errors
     of the objective and the bound that it reports.
     """
-    for name, value, kind in (("problem", problem, Problem), ("result", result, Result)):
-        if not isinstance(value, kind):
-            raise InputError(f"{name}: expected a {kind.__name__}, got {type(value).__name__}")
+    if not isinstance(problem, Tree):
+        require_problem(problem)
+    if not isinstance(result, Result):
+        raise InputError(f"result: expected a Result, got {type(result).__name__}")
+    if isinstance(problem, Tree):
+        cut = Cut(problem, 1)
+        problem, result = cut.problem, cut.of_problem(result)
     if not (isinstance(tol, Real) and 0 < tol < 1):
         raise InputError(f"tol: expected a number above 0 and below 1, got {tol!r}")
     system = ConstraintMap(problem, Seam())

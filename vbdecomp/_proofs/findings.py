@@ -74,7 +74,7 @@ def _infeasibility(system: ConstraintMap, units: Units, proof: Farkas) -> Findin
     duals = first_duals(system.problem, point), second_duals(system.problem, point)
     means = expectation_duals(system.problem, point)
     certificate = Certificate(scenarios, *duals, expectation_duals=means)
-    names = _listed(*_names(system, rows, bounds, "the bounds of "))
+    names = in_a_list(*_names(system, rows, bounds, "the bounds of "))
     where = f"in {_scenario_names(system, scenarios)}" if scenarios else "in the first stage"
     where += " together" * (len(scenarios) > 1)
     message = f"Infeasible {where}: no point satisfies {names}, so relax or correct that part."
@@ -104,8 +104,8 @@ def _unboundedness(system: ConstraintMap, units: Units, ray: Array) -> Finding:
     where = f" in {_scenario_names(system, scenarios)}" if scenarios else ""
     message = (
         f"Unbounded: the objective improves without end along a ray that moves "
-        f"{_listed(*_names(system, no_rows, weights, ''))}{where}, so add a bound or a constraint, "
-        "or check the signs of the costs."
+        f"{in_a_list(*_names(system, no_rows, weights, ''))}{where}, so add a bound or a "
+        "constraint, or check the signs of the costs."
     )
     return Finding(Status.unbounded, certificate, message)
 
@@ -137,7 +137,7 @@ def _scenario_names(system: ConstraintMap, scenarios: tuple[int, ...]) -> str:
     names, offset, shown = system.problem.scenario_names, system.offset, scenarios[:MOST_NAMED]
     own = {k: repr(names[k - offset]) for k in shown if names and 0 <= k - offset < len(names)}
     known = {k: name for part in system.seam.gather(own) for k, name in part.items()}
-    listed = _listed([known.get(k, str(k)) for k in shown], len(scenarios) - len(shown))
+    listed = in_a_list([known.get(k, str(k)) for k in shown], len(scenarios) - len(shown))
     return f"scenario{'s' * (len(scenarios) > 1)} {listed}"
 
 
@@ -154,7 +154,7 @@ def _names(
                 where, extra = f"{place} constraints[{index}]", index - own
                 if part is system.first and extra >= 0:
                     where = f"expectations[{extra}]"
-                candidates.append((0, -weight, _constraint_name(stage, where, index, row)))
+                candidates.append((0, -weight, constraint_name(stage, where, index, row)))
         for weight, column, stage, place in _leading(system, part, part.of_columns(columns)):
             name = repr(stage.names[column]) if stage.names else f"{place} variable {column}"
             candidates.append((1, -weight, prefix + name))
@@ -178,13 +178,13 @@ def _leading(
         yield float(totals[index]), int(index), stage, place
 
 
-def _constraint_name(stage: Stage, where: str, index: int, row: int) -> str:
+def constraint_name(stage: Stage, where: str, index: int, row: int) -> str:
     item = stage.constraints[index]
     part = f"row {row} of " if item._shape.is_entrywise else ""
     return item._quoted_name(row) or part + where
 
 
-def _listed(names: list[str], more: int | bool) -> str:
+def in_a_list(names: list[str], more: int | bool) -> str:
     if more:
         names = [*names, "others" if more is True else f"{more:,} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -12,6 +12,8 @@ from .._base.seam import Seam
 from .._cones.barriers import BARRIERS, Barrier
 from .._model.problem import Problem, require_problem
 from .._model.result import Iteration, Result
+from .._model.trees.cutting import Cut
+from .._model.trees.tree import Tree
 from .._reductions.finder import Search, chosen_search
 from .adaptive import AdaptiveStep
 from .agreement import part_of_whole, require_same_settings, require_same_start
@@ -20,6 +22,7 @@ from .footprint import require_room
 from .paper.rules import LongStep, PrimalStep, ShortStep
 from .settings import Settings, StepRule, chosen
 from .starts import has_usable_point, misfit, require_fit
+from .trees import by_stage, cut_for_solving
 from .workspace import Workspace
 
 RULES: dict[str, type[StepRule]] = {
@@ -31,7 +34,7 @@ RULES: dict[str, type[StepRule]] = {
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Tree,
     *,
     barrier: str | Barrier = "hybrid",
     step: str | StepRule = "adaptive",
@@ -47,7 +50,7 @@ def solve(
     start: Result | None = None,
     presolve: bool = True,
 ) -> Result:
-    """Solve a two-stage problem by decomposition.
+    """Solve a two-stage problem, or one on a scenario tree, by decomposition.
 
     Parameters
     ----------
@@ -76,7 +79,8 @@ def solve(
         A problem of one stage is searched for scenarios, and solved by them if that pays. False
         skips the search, and a list of indices or names gives the first stage. The result is that
         of the problem as written, and its `structure` says what was found. There is no search on
-        several ranks, nor by default with the "long" and "short" rules.
+        several ranks, nor by default with the "long" and "short" rules. A `Tree` is cut at the
+        depth that is estimated to be fastest, or with False not at all.
     start
         An earlier result to start from, with the same shape of first stage and of recourse. Its
         scenarios may be others. If that goes badly, the solve starts again, cold. Only the adaptive
@@ -110,7 +114,9 @@ def solve(
         return solver._solve_in(Workspace(keeps_system=False), warm=True)
 
 
-def solve_in(workspace: Workspace, problem: Problem, warm: bool = True, **options: Any) -> Result:
+def solve_in(
+    workspace: Workspace, problem: Problem | Tree, warm: bool = True, **options: Any
+) -> Result:
     """`solve`, with what earlier solves left in the workspace, whatever their options were."""
     return Solver(problem, **options)._solve_in(workspace, warm)
 
@@ -124,7 +130,7 @@ class Solver:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | Tree,
         *,
         barrier: str | Barrier = "hybrid",
         step: str | StepRule = "adaptive",
@@ -141,7 +147,6 @@ class Solver:
         presolve: bool = True,
     ) -> None:
         with together(comm) as seam:
-            require_problem(problem)
             self._settings = Settings(
                 chosen(barrier, "barrier", BARRIERS, Barrier),
                 chosen(step, "step", RULES, StepRule),
@@ -154,16 +159,18 @@ class Solver:
                 presolve,
             )
             self._decompose = list(decompose) if isinstance(decompose, Iterator) else decompose
-            self._search = _search(self._decompose, problem, self._settings, seam)
+            problem, self._cut, self._search = self._prepared(problem, seam)
             require_same_settings(self._settings, seam)
             self._problem = part_of_whole(problem, share, seam)
+            if self._cut and isinstance(start, Result):
+                start = self._cut.of_problem(start, "start")
             if start is not None:
                 require_fit(problem, start)
             require_same_start(start, seam)
         self._comm, self._share, self._barrier = comm, share, barrier
         self._workspace, self._start = Workspace(), start
 
-    def update(self, problem: Problem, *, share: float | None = None) -> None:
+    def update(self, problem: Problem | Tree, *, share: float | None = None) -> None:
         """Take another problem. If it is refused, with `InputError`, the solver stays as it was.
 
         The next solve reuses the analysis if shapes and patterns are the same, and otherwise sets
@@ -171,12 +178,21 @@ class Solver:
         """
         share = self._share if share is None else share
         with together(self._comm) as seam:
-            require_problem(problem)
-            search = _search(self._decompose, problem, self._settings, seam)
+            problem, cut, search = self._prepared(problem, seam)
             part = part_of_whole(problem, share, seam)
             if search is None:
                 require_room(part, seam)
-        self._problem, self._search, self._share = part, search, share
+        self._problem, self._cut, self._search, self._share = part, cut, search, share
+
+    def _prepared(
+        self, problem: Problem | Tree, seam: Seam
+    ) -> tuple[Problem, Cut | None, Search | None]:
+        """The problem of one or two stages, and how it comes from a tree or is searched."""
+        if isinstance(problem, Tree):
+            cut = cut_for_solving(problem, self._decompose, self._settings, seam)
+            return cut.problem, cut, None
+        require_problem(problem)
+        return problem, None, _search(self._decompose, problem, self._settings, seam)
 
     def solve(self, *, warm: bool = True) -> Result:
         """Start from the last result that has a point and fits; without `warm`, start cold."""
@@ -193,9 +209,10 @@ class Solver:
             if seam.max(np.array([float(bool(is_cold))]))[0]:
                 start = None
             result = run(problem, settings, seam, self._search, workspace, start)
+            answer = by_stage(self._cut, result, seam) if self._cut else result
         if result.certificate is None:
             workspace.start_from(result)
-        return result
+        return answer
 
 
 def _search(decompose: Any, problem: Problem, settings: Settings, seam: Seam) -> Search | None:

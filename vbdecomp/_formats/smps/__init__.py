@@ -1,4 +1,4 @@
-"""Read two-stage stochastic linear programs from SMPS core, time and stoch files."""
+"""Read stochastic linear programs from SMPS core, time and stoch files."""
 
 import warnings
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..._base.errors import InputError
 from ..._model.problem import Problem
+from ..._model.trees.tree import Tree
 from ..budget import Budget
 from ..text import PathLike, listed
 from .core import LOWER, UPPER, Core
@@ -16,6 +17,7 @@ from .paths import find_files
 from .periods import parse_periods
 from .records import parse_file
 from .stoch import parse_stoch
+from .tree_model import TreeModel
 
 
 def read_smps(
@@ -26,8 +28,8 @@ def read_smps(
     scenarios: int | None = None,
     seed: int = 0,
     relax: bool = False,
-) -> Problem:
-    """Read a two-stage stochastic linear program in SMPS format.
+) -> Problem | Tree:
+    """Read a stochastic linear program in SMPS format.
 
     Parameters
     ----------
@@ -36,6 +38,7 @@ def read_smps(
         the stoch file, as three arguments or as one sequence.
     scenarios
         Draw this many equally likely scenarios, with replacement. By default all are listed.
+        Only a problem of two stages can be sampled.
     seed
         The same seed gives the same sample.
     relax
@@ -43,8 +46,9 @@ def read_smps(
 
     Returns
     -------
-    Problem
-        With the files' names for its variables and rows.
+    Problem or Tree
+        A `Tree` if there are more than two periods. It has the files' names for its variables and
+        rows.
 
     Raises
     ------
@@ -61,7 +65,7 @@ def load_smps(
     *,
     relax: bool = False,
     stacklevel: int = 2,
-) -> SmpsModel:
+) -> SmpsModel | TreeModel:
     """Parse the files, and give each of their warnings once, without building any scenario."""
     core_path, time_path, stoch_path = find_files(path, time, stoch)
     notes: list[str] = []
@@ -69,13 +73,21 @@ def load_smps(
     core = parse_file(core_path, parse_core, notes, budget)
     # Free format could find another name in the first word of one that holds a space.
     fixed = core.has_spaced_names()
-    second, periods = parse_file(time_path, partial(parse_periods, core=core), notes, budget, fixed)
-    parse = partial(parse_stoch, core=core, periods=periods)
+    periods, names = parse_file(time_path, partial(parse_periods, core=core), notes, budget, fixed)
+    parse = partial(parse_stoch, core=core, periods=names)
     factors = parse_file(stoch_path, parse, notes, budget, fixed)
     check_integers(core, core_path, relax, notes)
-    model = SmpsModel(core, second, factors, stoch_path, notes)
+    kind = SmpsModel if periods.count == 2 else TreeModel
+    model = kind(core, periods, factors, stoch_path, notes)
     for note in notes:
         warnings.warn(note, stacklevel=stacklevel)
+    return model
+
+
+def two_stages(model: SmpsModel | TreeModel) -> SmpsModel:
+    """The model, if it can be sampled."""
+    if isinstance(model, TreeModel):
+        raise model.refusal_to_sample()
     return model
 
 

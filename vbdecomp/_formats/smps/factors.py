@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Array
+from ..._base.arrays import Array, Indices
 from .core import Slot
 
 
@@ -67,12 +67,14 @@ class Factor(ABC):
 class Discrete(Factor):
     """A distribution with finitely many outcomes.
 
-    `table` has shape (slots, outcomes). `names` are those of a SCENARIOS section.
+    `table` has shape (slots, outcomes). A SCENARIOS section also has `names`, and in `branching`
+    each scenario's parent and the period in which it leaves that.
     """
 
     table: Array
     probabilities: Array
     names: list[str] | None = None
+    branching: tuple[Indices, Indices] | None = None
 
     def quantile(self, uniforms: Array) -> Array:
         cumulative = np.cumsum(self.probabilities)

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from decimal import Decimal
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -18,11 +17,12 @@ from ..._base.memory import require_memory
 from ..._model.checks import real_array
 from ..._model.groups import Group
 from ..._model.problem import Problem
+from ..._model.trees.tree import in_words
 from .core import RANGE, RHS, Core, Slot
 from .factors import Continuous, Discrete, Factor
-from .periods import SecondStage
+from .periods import Periods
 from .quadratic import separate_stages
-from .stages import StageLayout, defer_to_second_stage
+from .stages import StageLayout, defer_until_known
 
 MAX_SCENARIOS = 10**9
 _HOW_TO_SAMPLE = (
@@ -31,7 +31,7 @@ _HOW_TO_SAMPLE = (
 
 
 class SmpsModel:
-    """The three files, parsed. It takes over `core` and `second`, and adds warnings to `notes`.
+    """The three files, parsed. It takes over `core` and `periods`, and adds warnings to `notes`.
 
     Attributes
     ----------
@@ -42,21 +42,21 @@ class SmpsModel:
     """
 
     def __init__(
-        self, core: Core, second: SecondStage, factors: list[Factor], path: Path, notes: list[str]
+        self, core: Core, periods: Periods, factors: list[Factor], path: Path, notes: list[str]
     ) -> None:
         self._core, self._path = core, path
-        self.factors = _keep_what_varies(core, factors, path)
+        self.factors = keep_what_varies(core, factors, path)
         self._discrete = [factor for factor in self.factors if isinstance(factor, Discrete)]
         self.scenarios: int | None = None
         if len(self._discrete) == len(self.factors):
             self.scenarios = math.prod(len(factor.probabilities) for factor in self._discrete)
         random = {slot: factor.line for factor in self.factors for slot in factor.slots}
-        defer_to_second_stage(core, second, random, path, notes)
-        separate_stages(core, second)
-        first = StageLayout(core, second, random, path, is_second=False).build({})
+        defer_until_known(core, periods, random, path, notes)
+        separate_stages(core, periods)
+        first = StageLayout(core, periods, random, path, 0).build({})
         offset = 0.0 - core.value((core.objective, RHS))
         self._first = Problem(first, sense=core.sense, offset=offset)
-        self._second = StageLayout(core, second, random, path, is_second=True)
+        self._second = StageLayout(core, periods, random, path, 1)
 
     def problem(
         self, scenarios: int | None = None, seed: int = 0, part: tuple[int, int] = (0, 1)
@@ -103,7 +103,7 @@ class SmpsModel:
             )
         if total > MAX_SCENARIOS:
             raise InputError(
-                f"{self._path}: {_in_words(total)} scenarios are too many to list (the limit is "
+                f"{self._path}: {in_words(total)} scenarios are too many to list (the limit is "
                 f"{MAX_SCENARIOS:,}); {_HOW_TO_SAMPLE}"
             )
         return total
@@ -149,14 +149,21 @@ class SmpsModel:
         with np.errstate(all="ignore"):  # what overflows is refused by name
             for factor, table in zip(self.factors, tables, strict=True):
                 for slot, values in zip(factor.slots, table, strict=True):
-                    before = draws[slot] if slot in draws else self._core.value(slot)
-                    draws[slot] = _apply(factor.mode, before, values)
-                    _require_usable(self._core, slot, draws[slot], self._path, factor)
+                    overlay(draws, self._core, factor, slot, values, self._path)
             stage = self._second.build(draws)
         # Each factor's probabilities have been checked; their product may drift further from one.
         return self._first._with_groups(
             [Group(stage, np.arange(len(probabilities)))], probabilities
         )
+
+
+def overlay(
+    draws: dict[Slot, Array], core: Core, factor: Factor, slot: Slot, values: Array, path: Path
+) -> None:
+    """Apply a factor's values to what the slot has so far."""
+    with np.errstate(all="ignore"):  # what overflows is refused by name
+        draws[slot] = _apply(factor.mode, draws.get(slot, core.value(slot)), values)
+    _require_usable(core, slot, draws[slot], path, factor)
 
 
 def _apply(mode: str, before: Any, values: Any) -> Any:
@@ -171,7 +178,7 @@ def _require_usable(core: Core, slot: Slot, values: Any, path: Path, factor: Fac
         )
 
 
-def _keep_what_varies(core: Core, factors: list[Factor], path: Path) -> list[Factor]:
+def keep_what_varies(core: Core, factors: list[Factor], path: Path) -> list[Factor]:
     """Drop the slots of unused N rows, and write those that never vary into the core."""
 
     def is_used(row: int, column: int) -> bool:
@@ -197,8 +204,3 @@ def _whole_number(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name}: expected a whole number of at least {least}, got {value!r}")
     return int(value)
-
-
-def _in_words(count: int) -> str:
-    # Decimal, because a count can be past the range of a float.
-    return f"{count:,}" if count < 10**15 else f"{Decimal(count):.4e}"

@@ -26,7 +26,7 @@ class Outcomes:
         records.reserve(_BYTES_PER_FACTOR)
         self.records, self.label, self.line, self.mode = records, label, records.line, mode
         self.slots: dict[Slot, int] = {}
-        self.names = Names()
+        self.names, self.branches = Names(), array("q")
         self.probabilities, self.parents, self.starts = array("d"), array("q"), array("q")
         self.values, self.positions, self.lines = array("d"), array("q"), array("q")
 
@@ -69,8 +69,9 @@ class Outcomes:
         np.copyto(table, unchanged, where=np.isnan(table))
         probabilities, names = np.array(self.probabilities), self.names.names or None
         records.budget.release((_BYTES_PER_CELL - _BYTES_PER_KEPT_CELL) * table.size)
+        branching = (np.array(self.parents), np.array(self.branches)) if names else None
         return Discrete(
-            self.label, self.line, self.mode, slots, table.T.copy(), probabilities, names
+            self.label, self.line, self.mode, slots, table.T.copy(), probabilities, names, branching
         )
 
 

@@ -1,24 +1,37 @@
-"""The time file: which rows and columns of the core belong to the second stage."""
+"""The time file: the period of each row and column of the core."""
 
-from typing import NamedTuple
+import math
+from bisect import bisect_right
+from dataclasses import dataclass
+from itertools import accumulate
 
 from ..text import listed, quoted
-from .core import Core
+from .core import LOWER, Core
 from .records import Names, Records
 from .sections import read_sections
 
 _HEADERS = {"PERIODS": 2, "ROWS": 0, "COLUMNS": 0, "COLS": 0}
 
 
-class SecondStage(NamedTuple):
-    """For each row and each column of the core, whether it is in the second stage."""
+@dataclass
+class Periods:
+    """The period of each row and each column of the core, from 0, and how many there are."""
 
-    rows: list[bool]
-    columns: list[bool]
+    rows: list[int]
+    columns: list[int]
+    count: int
+
+    def add_copy(self, core: Core, name: str, column: int, period: int) -> int:
+        """A free column of this period, which a new row makes equal to another."""
+        copy, row = core.columns.add(name), core.add_row(name, "E")
+        core.values |= {(row, copy): 1.0, (row, column): -1.0, (LOWER, copy): -math.inf}
+        self.rows.append(period)
+        self.columns.append(period)
+        return copy
 
 
-def parse_periods(records: Records, core: Core) -> tuple[SecondStage, Names]:
-    """The second stage, and the names of the periods, with single spaces between words."""
+def parse_periods(records: Records, core: Core) -> tuple[Periods, Names]:
+    """The periods, and their names, with single spaces between words."""
     parser = _TimeParser(records, core)
     return parser.parse(), parser.periods
 
@@ -30,7 +43,6 @@ class _TimeParser:
         self.records, self.core = records, core
         self.section = ""
         self.periods = Names()
-        self.third_line: int | None = None
         self.starts: list[tuple[int, int]] = []
         self.assigned: dict[str, dict[int, int]] = {"row": {}, "column": {}}
         # Lines of several words that name no column and row: period names, or else mistakes.
@@ -43,7 +55,7 @@ class _TimeParser:
         if self.section not in ("", "PERIODS"):
             return self.declares(fields[0]) and self.periods.find(_joined(fields[1:])) is not None
         if len(fields) == 1:
-            return bool(self.section) and len(self.periods.names) < 2
+            return bool(self.section) and (len(self.periods.names) < 2 or not self.starts)
         return self._is_start(fields)
 
     def fewest(self, fields: list[str]) -> int:
@@ -51,7 +63,7 @@ class _TimeParser:
             return 2
         return 2 if self.declares(fields[0]) else 1
 
-    def parse(self) -> SecondStage:
+    def parse(self) -> Periods:
         for header, fields in read_sections(self.records, self):
             if header:
                 self.section = header
@@ -63,13 +75,23 @@ class _TimeParser:
         if self.spaced and not (rows or columns):
             records.line, fields = self.spaced[0]
             self._start(fields)
-        _require_two(records, self.periods.names, self.third_line)
-        if rows or columns or len(self.starts) < 2:
-            return _explicit(records, core, rows, columns)
-        (_, first_column), (row, column) = self.starts
-        return SecondStage(
-            [index >= row for index in range(len(core.kinds))],
-            [index >= column and index != first_column for index in range(len(core.columns.names))],
+        count = len(self.periods.names)
+        if count < 2:
+            found = f"one stage only ({self.periods.names[0]})" if count else "no stages"
+            raise records.error(f"the time file declares {found}; expected two or more")
+        if rows or columns or len(self.starts) < count:
+            return _explicit(records, core, rows, columns, count)
+        (_, first_column), *later = self.starts
+        row_starts, column_starts = zip(*later, strict=True)
+        # The objective may be named as a first row, wherever it stands.
+        row_starts = tuple(accumulate(row_starts, max))
+        return Periods(
+            [bisect_right(row_starts, index) for index in range(len(core.kinds))],
+            [
+                bisect_right(column_starts, index) * (index != first_column)
+                for index in range(len(core.columns.names))
+            ],
+            count,
         )
 
     def _is_start(self, fields: list[str]) -> bool:
@@ -92,8 +114,7 @@ class _TimeParser:
             self.spaced.append((self.records.line, fields))
         if name in self.periods.exact:
             raise self.records.error(f"period {quoted(name)} is declared twice")
-        if self.periods.add(name) == 2:
-            self.third_line = self.records.line
+        self.periods.add(name)
 
     def _assignment(self, fields: list[str]) -> None:
         records, core = self.records, self.core
@@ -109,20 +130,23 @@ class _TimeParser:
         records, core = self.records, self.core
         column = records.index(core.columns, fields[0], "column")
         row = 0 if self._unconstrained() else records.index(core.rows, fields[1], "row")
-        if len(self.starts) != 1:
+        if not self.starts:
             return row, column
+        this, last = "the second period", "the first period's"
+        if len(self.starts) > 1:
+            this, last = f"period {len(self.starts) + 1}", "those of the period before"
         if column in core.unplaced:
             raise records.error(
-                f"the second period starts at column {fields[0]}, which the core file has in "
+                f"{this} starts at column {fields[0]}, which the core file has in "
                 "BOUNDS only, so its place is unknown; name a column that is in COLUMNS"
             )
-        first_row, first_column = self.starts[0]
+        first_row, first_column = self.starts[-1]
         # The objective may stand anywhere, and is often named as a period's first row.
         ordered = row >= first_row or "N" in (core.kinds[first_row], core.kinds[row])
         if not ordered or (column <= first_column and first_column not in core.unplaced):
             raise records.error(
-                f"the second period starts at column {fields[0]} and row {fields[1]}, which do "
-                "not follow the first period's in the core file"
+                f"{this} starts at column {fields[0]} and row {fields[1]}, which do "
+                f"not follow {last} in the core file"
             )
         return row, column
 
@@ -131,29 +155,18 @@ def _joined(fields: list[str]) -> str:
     return " ".join(" ".join(fields).split())
 
 
-def _require_two(records: Records, names: list[str], third: int | None) -> None:
-    if len(names) > 2:
-        raise records.error(
-            f"problems of more than two stages are not supported; this one has {len(names)} "
-            f"({listed(names)})",
-            third,
-        )
-    if len(names) < 2:
-        found = f"one stage only ({names[0]})" if names else "no stages"
-        raise records.error(f"the time file declares {found}; expected two")
-
-
 def _explicit(
-    records: Records, core: Core, rows: dict[int, int], columns: dict[int, int]
-) -> SecondStage:
-    columns = dict.fromkeys(core.unplaced, 1) | columns
+    records: Records, core: Core, rows: dict[int, int], columns: dict[int, int], count: int
+) -> Periods:
+    columns = dict.fromkeys(core.unplaced, count - 1) | columns
     missing = [name for j, name in enumerate(core.columns.names) if j not in columns]
     missing += [
         name for i, name in enumerate(core.rows.names) if i not in rows and core.kinds[i] != "N"
     ]
     if missing:
         raise records.error(f"the time file gives no period for {listed(missing)}")
-    return SecondStage(
-        [rows.get(index) == 1 for index in range(len(core.kinds))],
-        [columns[index] == 1 for index in range(len(columns))],
+    return Periods(
+        [rows.get(index, 0) for index in range(len(core.kinds))],
+        [columns[index] for index in range(len(columns))],
+        count,
     )

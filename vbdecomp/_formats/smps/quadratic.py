@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from ..._model.matrix import ScenarioMatrix
 from ..._model.quadratic import ROUNDING
 from ..text import is_number, quoted
-from .core import LOWER, Core, Slot
-from .periods import SecondStage
+from .core import Core, Slot
+from .periods import Periods
 from .records import Records
 
 # QMATRIX lists both triangles of Q. The others list each pair of columns once, in either order.
@@ -75,25 +75,23 @@ class QuadraticParser:
         return f"the quadratic term of columns {names[i]} and {names[j]}"
 
 
-def separate_stages(core: Core, second: SecondStage) -> None:
-    """Give the second stage, in place, a copy of each first-stage column that Q ties to it.
+def separate_stages(core: Core, periods: Periods) -> None:
+    """Give a period, in place, a copy of each earlier column that Q ties to it.
 
     The copies take over all those columns' terms, as the cross terms alone are not convex.
     """
-    if all(second.columns[i] == second.columns[j] for i, j in core.quadratic):
+    if all(periods.columns[i] == periods.columns[j] for i, j in core.quadratic):
         return
-    is_late, size = np.array(second.columns), len(second.columns)
+    own, size = np.array(periods.columns), len(periods.columns)
     rows, columns = np.array(list(core.quadratic)).T
     pattern = sp.coo_array((np.ones(len(rows)), (rows, columns)), (size, size))
     block = connected_components(pattern, directed=False)[1]
+    latest = np.zeros(size, np.intp)
+    np.maximum.at(latest, block, own)
     copies = {}
-    for column in np.flatnonzero(~is_late & np.isin(block, block[is_late])).tolist():
+    for column in np.flatnonzero(own < latest[block]).tolist():
         name = f"(copy of {core.columns.names[column]})"
-        copy, row = core.columns.add(name), core.add_row(name, "E")
-        core.values |= {(row, copy): 1.0, (row, column): -1.0, (LOWER, copy): -math.inf}
-        second.rows.append(True)
-        second.columns.append(True)
-        copies[column] = copy
+        copies[column] = periods.add_copy(core, name, column, int(latest[block[column]]))
     terms = core.quadratic.items()
     core.quadratic = {(copies.get(i, i), copies.get(j, j)): value for (i, j), value in terms}
 

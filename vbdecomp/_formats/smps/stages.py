@@ -1,4 +1,4 @@
-"""Lay the core's numbers, and random values for some of them, out as two stages."""
+"""Lay the core's numbers, and random values for some of them, out as stages."""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from ..._model.problem import require_convex
 from ..._model.stage import Stage
 from ..text import line_error, listed
 from .core import LOWER, RANGE, RHS, UPPER, Core, Slot
-from .periods import SecondStage
+from .periods import Periods
 from .quadratic import stage_quadratic
 
 RANDOM_COST = "(random cost)"
@@ -28,67 +28,71 @@ Draws = Mapping[Slot, Array]
 Lines = Mapping[Slot, int]
 
 
-def defer_to_second_stage(
-    core: Core, second: SecondStage, random: Lines, path: Path, notes: list[str]
+def defer_until_known(
+    core: Core, periods: Periods, random: Lines, path: Path, notes: list[str]
 ) -> None:
-    """Move to the second stage, in place, whatever is not known when the first is decided."""
+    """Move to a later period, in place, whatever is not known when its own is decided."""
     for (row, column), line in random.items():
-        if row < 0 and not second.columns[column]:
+        if row < 0 and not periods.columns[column]:
             cause = f"{core.describe((row, column))} is random, but that column is in the first"
             raise line_error(path, line, f"{cause} stage; write the bound as a second-stage row")
-    late = {row for row, _ in random}
-    late |= {i for (i, j), value in core.values.items() if j >= 0 and second.columns[j] and value}
-    moved = sorted(i for i in late if i >= 0 and core.kinds[i] != "N" and not second.rows[i])
+    needed = {row: 1 for row, _ in random}
+    for row, column in [*random, *(slot for slot, value in core.values.items() if value)]:
+        if column >= 0 and periods.columns[column] > needed.get(row, 0):
+            needed[row] = periods.columns[column]
+    late = (i for i in sorted(needed) if i >= 0 and core.kinds[i] != "N")
+    moved = [i for i in late if needed[i] > periods.rows[i]]
     for row in moved:
-        second.rows[row] = True
+        periods.rows[row] = needed[row]
     if moved:
+        what = "first-stage rows with random data or second-stage columns"
+        what = what if periods.count == 2 else "rows with later columns or random data"
         notes.append(
-            f"{path}: first-stage rows with random data or second-stage columns are required to "
-            f"hold in every scenario: {listed([core.rows.names[row] for row in moved])}"
+            f"{path}: {what} are required to hold in every scenario: "
+            f"{listed([core.rows.names[row] for row in moved])}"
         )
-    costs = {j for i, j in random if i == core.objective and (j == RHS or not second.columns[j])}
+    costs = {j for i, j in random if i == core.objective and (j == RHS or not periods.columns[j])}
     if costs:
-        _charge_in_second_stage(core, second, costs)
+        _charge_in_second_stage(core, periods, costs)
 
 
-def _charge_in_second_stage(core: Core, second: SecondStage, random: set[int]) -> None:
+def _charge_in_second_stage(core: Core, periods: Periods, random: set[int]) -> None:
     """Pay random first-stage costs and a random constant through one more variable.
 
     Their mean would give the same optimum, but not each scenario's true cost. The old objective
     row keeps those terms, and becomes the equation that defines the variable.
     """
     old, core.objective = core.objective, core.add_row("(objective)", "N")
-    for column in (RHS, *range(len(second.columns))):
+    for column in (RHS, *range(len(periods.columns))):
         if column not in random and (old, column) in core.values:
             core.values[core.objective, column] = core.values.pop((old, column))
     core.values.pop((old, RANGE), None)
     charge = core.columns.add(RANDOM_COST)
     core.values |= {(old, charge): -1.0, (core.objective, charge): 1.0, (LOWER, charge): -math.inf}
-    core.kinds[old], second.rows[old] = "E", True
-    second.rows.append(False)
-    second.columns.append(True)
+    core.kinds[old], periods.rows[old] = "E", 1
+    periods.rows.append(0)
+    periods.columns.append(1)
 
 
 class StageLayout:
     """One stage's share of the core. `build` fills in the random slots."""
 
     def __init__(
-        self, core: Core, second: SecondStage, random: Lines, path: Path, is_second: bool
+        self, core: Core, periods: Periods, random: Lines, path: Path, period: int
     ) -> None:
         self.core, self.path, self.random = core, path, random
-        rows = [
-            i for i, late in enumerate(second.rows) if late == is_second and core.kinds[i] != "N"
-        ]
+        rows = [i for i, own in enumerate(periods.rows) if own == period and core.kinds[i] != "N"]
         self.rows = _positions(rows)
-        self.columns = _positions([j for j, late in enumerate(second.columns) if late == is_second])
+        self.columns = _positions([j for j, own in enumerate(periods.columns) if own == period])
         self.matrix = _Block(core, self.rows, self.columns, random)
         self.quadratic = stage_quadratic(core, self.columns)
         terms = Stage(np.zeros(len(self.columns)), quadratic=self.quadratic)
-        place = f"{path}: the core file's {'second' if is_second else 'first'} stage"
-        require_convex(terms, core.sense, place if any(second.columns) else str(path))
+        name = ("first stage", "second stage", f"stage {period}")[min(period, 2)]
+        place = f"{path}: the core file's {name}" if any(periods.columns) else str(path)
+        require_convex(terms, core.sense, place)
         self.technology = None
-        if is_second:
-            earlier = _positions([j for j, late in enumerate(second.columns) if not late])
+        if period:
+            earlier = _positions([j for j, own in enumerate(periods.columns) if own == period - 1])
             self.technology = _Block(core, self.rows, earlier, random)
 
     def bytes_to_solve(self) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 from ..._model.checks import INFINITE_SIDE
 from ..._model.problem import PROBABILITY_ROUNDING, PROBABILITY_SLACK
-from ..text import is_number, quoted, to_number
+from ..text import is_number, listed, quoted, to_number
 from .core import BOUND_TYPES, Core, Slot
 from .factors import LAWS, Continuous, Discrete, Factor
 from .outcomes import BYTES_PER_SLOT, NO_PARENT, Outcomes
@@ -152,7 +152,20 @@ class _StochParser:
             raise self.records.error(f"scenario {quoted(name)} is declared twice")
         self.records.reserve(_BYTES_PER_SCENARIO_NAME + 2 * len(name))
         tree.names.add(name)
+        tree.branches.append(self._branch(name, period, fields[4:]))
         tree.begin(self._probability(fields[3]), parent)
+
+    def _branch(self, scenario: str, *spellings: list[str]) -> int:
+        """The period in which a scenario leaves its parent. With two periods there is no choice."""
+        if len(self.periods.names) == 2:
+            return 1
+        for words in spellings:
+            if (period := self.periods.find(" ".join(words))) is not None:
+                return period
+        raise self.records.error(
+            f"expected the period in which scenario {quoted(scenario)} branches, one of "
+            f"{listed(self.periods.names)}; got {quoted(' '.join(spellings[0]))}"
+        )
 
     def _parent(self, scenarios: Names, name: str) -> int:
         scenario = scenarios.find(name)

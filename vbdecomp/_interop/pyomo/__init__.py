@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ..._model.problem import Problem
+from ..._model.trees.tree import Tree
 from ..program import require_package
 
 if TYPE_CHECKING:
@@ -35,8 +36,8 @@ def from_pyomo(
     *,
     first_stage: Iterable[str] | None = None,
     probabilities: ArrayLike | None = None,
-) -> Problem:
-    """A two-stage problem from Pyomo models, each with both stages of one scenario.
+) -> Problem | Tree:
+    """A problem from Pyomo models, each with all stages of one scenario.
 
     Only arrays are kept, so with a generator the models are never in memory together.
 
@@ -51,11 +52,13 @@ def from_pyomo(
 
     Returns
     -------
-    Problem
+    Problem or Tree
         With the models' names. The first stage is in the order given, and the second in the order
-        of declaration, without variables that are fixed or unused.
+        of declaration, without variables that are fixed or unused. If mpi-sppy lists nodes below
+        the root, it is a `Tree` whose leaves are the scenarios. Each stage before the last then
+        has copies of the earlier nodes' variables, followed by its own node's.
     """
     require_package("pyomo", "from_pyomo")
-    from .scenarios import two_stage
+    from .scenarios import read_scenarios
 
-    return two_stage(scenarios, first_stage, probabilities)
+    return read_scenarios(scenarios, first_stage, probabilities)

@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike
 
 from ..._base.errors import InputError
 from ..._model.problem import Problem
+from ..._model.trees.tree import Tree
 from ..program import Limits, Program, checked
 from ..stages import joined
+from ..trees import tree_of
 from .model import named_variables, read_model, require_model
 
 
@@ -16,9 +18,12 @@ class _Scenario(NamedTuple):
     name: str
     probability: float | None
     program: Program
+    path: tuple[str, ...]
 
 
-def two_stage(models: Any, first_stage: Any, probabilities: ArrayLike | None) -> Problem:
+def read_scenarios(
+    models: Any, first_stage: Any, probabilities: ArrayLike | None
+) -> Problem | Tree:
     if not isinstance(models, Iterable) or isinstance(models, str) or hasattr(models, "ctype"):
         raise InputError(
             f"scenarios: expected an iterable of Pyomo models, one for each scenario; got "
@@ -36,18 +41,23 @@ def two_stage(models: Any, first_stage: Any, probabilities: ArrayLike | None) ->
         probabilities = [equal if own.probability is None else own.probability for own in scenarios]
     programs = [own.program for own in scenarios]
     distinct = names if len(set(names)) == len(names) else None
-    return joined(programs, reader.size, probabilities, distinct)
+    problem = joined(programs, sum(reader.sizes), probabilities, distinct)
+    if len(reader.sizes) == 1:
+        return problem
+    return tree_of(problem, reader.sizes, [own.path for own in scenarios])
 
 
 class _Reader:
     """Reads scenario models in turn, and checks that their first stages agree.
 
-    `size` is that of the first stage, whose columns come first in every program.
+    `sizes` are those of the first stage and of any further nodes of mpi-sppy. Their columns come
+    first in every program.
     """
 
     def __init__(self, first_stage: Any) -> None:
         self._first_stage = None if first_stage is None else _checked_names(first_stage)
-        self._count = self.size = 0
+        self._count = 0
+        self.sizes: list[int] = []
         self._sense = ""
         self._first_names: list[str] = []
         # Most scenarios have the same names, which are kept once.
@@ -62,20 +72,31 @@ class _Reader:
             raise InputError(f"{place}: {error}") from None
         self._count += 1
         probability = getattr(model, "_mpisppy_probability", None)
-        return _Scenario(model.name, None if probability == "uniform" else probability, program)
+        path = ("ROOT", *(str(node.name) for node in _nodes(model)[1:]))
+        chance = None if probability == "uniform" else probability
+        return _Scenario(model.name, chance, program, path)
 
     def _program(self, model: Any) -> Program:
         named = _root_variables(model) if self._first_stage is None else self._first_stage
         first = named_variables(model, named)
-        reading = read_model(model, first)
+        shared, sizes = list(first), [len(first)]
+        for node in _nodes(model)[1:]:
+            earlier = set(map(id, shared))
+            own = [item for item in named_variables(model, _tied(node)) if id(item) not in earlier]
+            shared, sizes = shared + own, [*sizes, len(own)]
+        reading = read_model(model, shared)
         if reading.objective is None:
             raise InputError("expected an active objective, the cost of both stages")
         if not self._count:
-            self.size, self._sense = len(first), reading.program.sense
-        if len(first) != self.size:
+            self.sizes, self._sense = sizes, reading.program.sense
+        if len(sizes) != len(self.sizes):
             raise InputError(
-                f"expected {self.size} first-stage variables, as in the first; got {len(first)}"
+                f"expected {len(self.sizes) + 1} stages, as in the first; got {len(sizes) + 1}"
             )
+        for t, (size, wanted) in enumerate(zip(sizes, self.sizes, strict=True)):
+            if size != wanted:
+                what = f"variables in its node of stage {t}" if t else "first-stage variables"
+                raise InputError(f"expected {wanted} {what}, as in the first; got {size}")
         if reading.program.sense != self._sense:
             raise InputError(f"expected the sense {self._sense}, as in the first")
         program = checked(reading.program)
@@ -105,18 +126,20 @@ def _checked_names(first_stage: Any) -> list[str]:
     return names
 
 
+def _nodes(model: Any) -> list[Any]:
+    return list(getattr(model, "_mpisppy_node_list", None) or ())
+
+
 def _root_variables(model: Any) -> list[Any]:
-    nodes = getattr(model, "_mpisppy_node_list", None)
-    if not nodes:
+    if not (nodes := _nodes(model)):
         raise InputError(
             "it has no root node of mpi-sppy, so name the first stage's variables with first_stage"
         )
-    if len(nodes) > 1:
-        raise InputError(
-            f"problems of more than two stages are not supported; this one has {len(nodes) + 1}"
-        )
-    (root,) = nodes
+    return _tied(nodes[0])
+
+
+def _tied(node: Any) -> list[Any]:
     # As in mpi-sppy's extensive form, surrogates are not tied, and supplementary variables are.
-    surrogates = set(map(id, getattr(root, "surrogate_vardatas", ())))
-    tied = [variable for variable in root.nonant_vardata_list if id(variable) not in surrogates]
-    return tied + list(getattr(root, "nonant_ef_suppl_vardata_list", ()))
+    surrogates = set(map(id, getattr(node, "surrogate_vardatas", ())))
+    tied = [variable for variable in node.nonant_vardata_list if id(variable) not in surrogates]
+    return tied + list(getattr(node, "nonant_ef_suppl_vardata_list", ()))

@@ -8,6 +8,7 @@ from ..._base.seam import Seam
 from ..._base.threads import usable_threads
 from ..._cones.barriers import BARRIERS, Barrier, Derivatives, checked_vector, positive_number
 from ..._model.problem import Problem
+from ..._model.trees.tree import require_two_stages
 from ..settings import Settings, chosen
 from .master import Style
 from .parameters import is_literal
@@ -38,8 +39,7 @@ def eta(
     hessian
         "schur" for the true Hessian, or "paper" for (18) to the letter.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem: expected a Problem, got {type(problem).__name__}")
+    require_two_stages(problem, "eta")
     mu, y = positive_number(mu, "mu"), checked_vector(y, problem.first.size, "y")
     kind, seam = chosen(barrier, "barrier", BARRIERS, Barrier), Seam()
     settings = Settings(kind, LongStep(), 1e-8, None, None, usable_threads(None), False, None)

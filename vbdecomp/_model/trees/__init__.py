@@ -1,0 +1,1 @@
+"""Scenario trees, and the two-stage problems that they are cut into."""
