@@ -211,6 +211,7 @@ def stochastic(buses=5, hours=500, scenarios=3, seed=0):
 
 NETWORKS = {
     "expansion": (partial(expansion, 5), 1500),
+    "expansion_year": (partial(expansion, 5), 8760),
     "expansion_20": (partial(expansion, 20), 336),
     "dispatch": (partial(dispatch, 10), 500),
     "stochastic": (partial(stochastic, 5, scenarios=12), 168),

@@ -13,6 +13,7 @@ from tests.support.public import Entry, entries
 
 from ..applications import CVAR_SCENARIOS, Application, applications, portfolio, portfolios, scaled
 from ..networks import NETWORKS, network_problem
+from ..periods import PERIODS, periods_problem
 from .forms import form_of, with_bounds
 from .solvers import BARRIERS, OURS, PRIMAL, PRIMAL_BARRIERS
 
@@ -72,6 +73,11 @@ def networks(data: Path, scale: float) -> Iterator[Case]:
     for name in NETWORKS:
         build = partial(_network, name, scale) if find_spec("pypsa") else None
         yield Case(name, build, (OURS, "piqp", "simplex", "hipo", "clarabel"))
+
+
+def periods(data: Path, scale: float) -> Iterator[Case]:
+    for name in PERIODS:
+        yield Case(name, partial(periods_problem, name, scale), (OURS, "piqp", "clarabel", "hipo"))
 
 
 def cvar(data: Path, scale: float) -> Iterator[Case]:
@@ -161,6 +167,7 @@ SUITES = {
     "applications": application_cases,
     "targets": targets,
     "networks": networks,
+    "periods": periods,
     "portfolios": portfolio_cases,
     "cvar": cvar,
     "large": large,

@@ -15,6 +15,7 @@ from .coupling import with_terms
 from .dependence import least_angles
 from .entries import Entries
 from .scaling import choose_scales
+from .slots import Slots
 
 # The next problem keeps the units while no number has grown or shrunk by more than this factor.
 UNITS_DRIFT = 4.0
@@ -23,7 +24,8 @@ UNITS_DRIFT = 4.0
 class ConicProblem:
     """A problem as the adaptive rule sees it: one scaled conic form for each stage.
 
-    `forms` has the first stage, as one scenario, and then each group.
+    `forms` has the first stage, as one scenario, and then each group. A group has `slots` if its
+    scenarios link to different first-stage variables.
 
     `angles`, the least of rows and of columns, say how small a residual must be.
     The scales of the problem `before` are kept if the pattern is the same and no number has moved
@@ -58,6 +60,7 @@ class ConicProblem:
             scales, self._sizes = [form.scales for form in before.forms], before._sizes
         self._readings: list[Reading] = before._readings if before else []
         self.forms: list[ConicForm] = list(map(ConicForm.scaled, forms, scales, chances, weights))
+        self.slots = list(map(Slots.of, self.forms[1:]))
         if before is not None and before._has_angles_of(self.forms):
             self._angles: Array = before._angles
         else:
@@ -83,7 +86,10 @@ class ConicProblem:
 
     def has_pattern_of(self, other: Self) -> bool:
         mine, theirs = self.forms, other.forms
-        return len(mine) == len(theirs) and all(map(ConicForm.has_pattern_of, mine, theirs))
+        if len(mine) != len(theirs) or not all(map(ConicForm.has_pattern_of, mine, theirs)):
+            return False
+        pairs = zip(self.slots, other.slots, strict=True)
+        return all(a.equals(b) if a and b else a is b for a, b in pairs)
 
     def tables(self, point: Point) -> Iterator[tuple[Entries, Entries]]:
         """x and z of each form: the inverse of `point`."""

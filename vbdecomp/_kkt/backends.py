@@ -3,12 +3,14 @@
 from .._form.conic import ConicForm
 from .._kernels.runtime.precision import SCALAR
 from .block import Arithmetic, FirstStageBlock, ScenarioBlock
+from .lanes.scattered import ScatteredScenarios
 from .lanes.stages import LaneFirstStage, LaneScenarios, OuterProductScenarios
 from .structure import Structure
 
 
 def scenario_block(form: ConicForm, structure: Structure, arithmetic: Arithmetic) -> ScenarioBlock:
     kind = OuterProductScenarios if structure.has_outer_products else LaneScenarios
+    kind = ScatteredScenarios if structure.slots else kind
     return kind(form, structure, _fitted(arithmetic, structure))
 
 

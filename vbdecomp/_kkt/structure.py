@@ -15,6 +15,7 @@ from .._base.memory import require_memory
 from .._cones.barriers import Barrier
 from .._cones.product import cones_of, fastest_cones
 from .._form.conic import ConicForm
+from .._form.slots import Slots
 from .._kernels.runtime.precision import DOUBLE, Precision
 from .._kernels.sparse.symbolic import (
     Analysis,
@@ -59,6 +60,8 @@ class Structure:
     Of the pairs that elimination leaves, `is_summed` marks the Schur complement over the links, at
     the first stage's `schur_pairs`, and `is_delayed` those that each scenario hands over.
     The barrier is multiplied by `share`. `is_large` and `has_outer_products` choose the back end.
+    With `slots` it is that of the packed form, and `scattering` has the place in `schur_pairs` of
+    each entry of each scenario's own Schur complement.
     """
 
     def __init__(
@@ -69,7 +72,10 @@ class Structure:
         may_delay: bool = False,
         contribution: Contribution | None = None,
         share: float = 1.0,
+        slots: Slots | None = None,
     ) -> None:
+        self.slots, links = slots, form.links
+        form = slots.packed(form) if slots else form
         # BLAS has only doubles.
         self.contribution, has_blas = contribution or NO_CONTRIBUTION, precision is DOUBLE
         linked = np.concatenate([self.contribution.pairs.ravel(), form.terms.columns])
@@ -83,9 +89,10 @@ class Structure:
         self.is_large = any(cone.is_large for cone in self.cones) or (
             has_blas and costs.are_large(whole, pivots, form.scenarios)
         )
+        may_delay = may_delay and not slots
         delay = best_delay(pattern, graph, whole, form.scenarios) if may_delay else None
         pattern, elimination = delay or (pattern, whole)
-        may_be_outer = has_blas and not (self.is_large or delay)
+        may_be_outer = has_blas and not (self.is_large or delay or slots)
         outer = costs.outer_columns(pattern, whole) if may_be_outer else None
         self.has_outer_products = outer is not None
         if outer is not None:
@@ -105,6 +112,10 @@ class Structure:
         # A link that touches only delayed nodes has nothing on its diagonal.
         self.is_summed = ~self.is_delayed & ~self.zero_diagonal[pairs].any(axis=1)
         self.schur_pairs = np.sort(form.links[pairs[self.is_summed] - form.size], axis=1)
+        if slots:
+            ends = np.sort(links[slots.links][:, self.schur_pairs], axis=2).reshape(-1, 2)
+            keys, self.scattering = np.unique(ends @ [links[-1] + 1, 1], return_inverse=True)
+            self.schur_pairs = np.column_stack(np.divmod(keys, links[-1] + 1))
         # Rough costs of a factorisation and of a solve, in multiplications.
         solve = 6 * plan.factor_size + 12 * form.height + 2 * len(form.rows)
         flops = plan.flops * (tuning.BLAS_COST if self.is_large else 1.0)

@@ -1,7 +1,8 @@
 """The Newton system of the whole problem: scenarios reduce, the first stage solves, scenarios
 substitute. docs/architecture.md writes it out."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._cones.barriers import Barrier
 from .._cones.cone import StepParameters
 from .._form.conic import ConicForm
 from .._form.entries import Entries
+from .._form.slots import Slots
 from .._kernels.runtime.precision import DOUBLE, Numbers, Precision
 from .._kernels.sparse.residuals import Maxima, Sums
 from .backends import first_block, scenario_block
@@ -58,7 +60,8 @@ class Direction(NamedTuple):
 class NewtonSystem:
     """Factors and solves the Newton system of the whole problem, block by block.
 
-    `forms` are the first stage's, then each group's. Every process makes the same calls.
+    `forms` are the first stage's, then each group's, which may have `slots`. Every
+    process makes the same calls.
     """
 
     def __init__(
@@ -68,12 +71,16 @@ class NewtonSystem:
         threads: int,
         seam: Seam,
         precision: Precision,
+        slots: Sequence[Slots | None] = (),
     ) -> None:
         self._seam, self._precision = seam, precision
         # Extended precision needs only one form of each kernel, and delayed nodes are doubles.
         is_plain = precision is DOUBLE
         may_delay = seam.size == 1 and is_plain
-        groups = [(form, Structure(form, barrier, precision, may_delay)) for form in forms[1:]]
+        groups = [
+            (form, Structure(form, barrier, precision, may_delay, slots=own))
+            for form, own in zip_longest(forms[1:], slots if is_plain else ())
+        ]
         size, self._variables = forms[0].linkable, forms[0].size
         keys = [item.schur_pairs[:, 0] * size + item.schur_pairs[:, 1] for _, item in groups]
         used = _union(_distinct(keys), size * size, seam)

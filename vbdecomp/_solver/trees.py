@@ -7,6 +7,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.seam import Seam
+from .._form.slots import FEWEST_LINKS, LARGEST_SHARE
 from .._kernels.runtime.lanes import WIDTH
 from .._model.point import StagePoint
 from .._model.result import Certificate, Duals, Result, Status, Structure
@@ -49,7 +50,7 @@ def _work(tree: Tree, outline: Outline, depth: int) -> float:
     """Of a step, in the units of `finder/payoff.py`.
 
     Like subtrees share lanes even if their parents differ. Each then has zeros on the other
-    parents' variables, so all of those make one dense block.
+    parents' variables. Those make one dense block, unless there are enough of them for slots.
     """
     entries = np.array([_entries(stage) for stage in tree.stages])
     below = np.full(tree.nodes[-1], float(entries[-1]))
@@ -62,8 +63,12 @@ def _work(tree: Tree, outline: Outline, depth: int) -> float:
     sizes, tiles = np.bincount(shapes, below) / counts, -(-counts // WIDTH)
     pairs = np.unique(shapes * tree.nodes[depth - 1] + parents) // tree.nodes[depth - 1]
     links = state * np.bincount(pairs).astype(float)
-    block = PAIR_WORK * links**2 / 2
-    groups = GROUP_WORK + SETUP_WORK * sizes + block * (1 + links / 300)
+    has_slots = (links >= FEWEST_LINKS) & (state <= LARGEST_SHARE * links)
+    has_slots &= state**2 <= 2 * sizes
+    block = PAIR_WORK * np.where(has_slots, state, links) ** 2 / 2
+    # With slots, each subtree's block is scattered, and its zeros are read once.
+    summing = np.where(has_slots, counts * (block + SETUP_WORK * links), block * (1 + links / 300))
+    groups = GROUP_WORK + SETUP_WORK * sizes + summing
     groups += (sizes + block * (1 + state / 30)) * -(-tiles // CORES)
     return float((1 + SETUP_WORK) * (entries[:depth] @ tree.nodes[:depth]) + groups.sum())
 

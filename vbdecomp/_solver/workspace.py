@@ -9,7 +9,6 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.seam import Seam
-from .._form.conic import ConicForm
 from .._form.problem import ConicProblem
 from .._kkt.system import NewtonSystem
 from .._model.problem import Problem
@@ -76,7 +75,7 @@ class Workspace:
             self._lock.release()
 
     def set_up(
-        self, problem: Problem, seam: Seam, analyse: Callable[[list[ConicForm]], NewtonSystem]
+        self, problem: Problem, seam: Seam, analyse: Callable[[ConicProblem], NewtonSystem]
     ) -> tuple[ConicProblem, NewtonSystem]:
         """The kept system with this problem's numbers, or else a new one from `analyse`."""
         # Nothing is kept meanwhile, as the time may run out with half the numbers loaded.
@@ -85,7 +84,7 @@ class Workspace:
         is_same = before is not None and conic.has_pattern_of(before)
         if seam.max(np.array([float(not is_same)]))[0] or system is None:
             del before, system
-            system = analyse(conic.forms)
+            system = analyse(conic)
         else:
             system.load(conic.forms, seam)
         self._kept = conic, system

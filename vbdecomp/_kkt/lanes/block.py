@@ -110,7 +110,7 @@ class LaneBlock(ScenarioBlock):
             cone.update(form)
 
     def _schur_size(self, form: ConicForm) -> int:
-        return len(self._structure.schur_pairs)
+        return int(self._structure.is_summed.sum())
 
     def _factorisation(self, analysis: Analysis, kind: type[Factorisation]) -> Factorisation:
         noise = self._arithmetic.pivot_noise

@@ -47,12 +47,15 @@ class LaneScenarios(LaneBlock):
         return self._report(self._sweep(self._measure), self._outgoing.dual_size)
 
     def substitute(self, first: Numbers, delayed: Array) -> Report:
-        self._link_solution[:] = first[self._form.links]
+        self._set_solution(first)
         if len(delayed):
             tiles, width = self._tiling.tiles, self._tiling.width
             padded = delayed[np.minimum(np.arange(tiles * width), len(delayed) - 1)]
             self._solution.array[:, self._structure.delayed] = padded.reshape(tiles, width, -1).mT
         return super().substitute(first, delayed)
+
+    def _set_solution(self, first: Numbers) -> None:
+        self._link_solution[:] = first[self._form.links]
 
     def _report(self, sweep: Sweep, through: slice, least: float = 0.0) -> Report:
         report, nodes = super()._report(sweep, through, least), self._structure.delayed
@@ -93,7 +96,7 @@ class LaneScenarios(LaneBlock):
         structure, steps = self._structure, []
         schur = summed = self._system.matrix + structure.analysis.factor_size
         if not structure.is_summed.all():
-            summed = self._tiling.scratch(len(structure.schur_pairs))
+            summed = self._tiling.scratch(int(structure.is_summed.sum()))
             for mask, out in (
                 (structure.is_delayed, self._delayed_entries),
                 (structure.is_summed, summed),
@@ -106,12 +109,14 @@ class LaneScenarios(LaneBlock):
         return [*self._system.forward(factor, self._solution), reduced]
 
     def _backward(self, factor: Buffer) -> list[Step]:
-        at_links = self._solution + self._form.size
         return [
             vectors.fetch(self._structure.analysis.size, self._solution),
-            vectors.broadcast(len(self._form.links), self._link_solution, at_links),
+            self._receive_solution(self._solution + self._form.size),
             *self._system.backward(factor, self._solution),
         ]
+
+    def _receive_solution(self, out: Buffer) -> Step:
+        return vectors.broadcast(len(self._form.links), self._link_solution, out)
 
 
 class OuterProductScenarios(LaneScenarios):

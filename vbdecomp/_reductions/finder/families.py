@@ -19,8 +19,8 @@ ALIKE, ALIKE_BESIDE_OTHERS = 3, 64
 LARGE_PART = 100
 # A leftover has at most this share of the largest part's entries.
 LEFTOVER = 0.1
-# Each scenario of a group pays for every first-stage column that any of them uses. Past both of
-# these limits, the sparse factorisation of the first stage does better.
+# The tables of a group have a zero in each scenario for every first-stage column that only others
+# use. Past both of these limits, the sparse factorisation of the first stage does better.
 MOST_SCATTERED_LINKS, MOST_LINKS_PER_USED = 64, 8
 # A part is padded to the shape of another if it has this share of its columns and of its rows.
 NEARLY_EQUAL = 0.8
@@ -66,8 +66,13 @@ class PartContents:
         return patterns.touches(incidence.pointers, incidence.rows.columns, *sets, self.parts.first)
 
 
-def find_families(contents: PartContents, declared: Mask, refused: Mask) -> list[Family]:
-    """`declared` parts are known to be scenarios, and `refused` ones go to the first stage."""
+def find_families(
+    contents: PartContents, declared: Mask, refused: Mask, has_own_links: bool
+) -> list[Family]:
+    """`declared` parts are known to be scenarios, and `refused` ones go to the first stage.
+
+    With `has_own_links`, parts that use different first-stage columns are alike all the same.
+    """
     program, sizes = contents.program, contents.parts.sizes
     kinds = program.incidence.kinds
     is_curved = (kinds != ROW) & (kinds != CURVATURE)
@@ -97,7 +102,7 @@ def find_families(contents: PartContents, declared: Mask, refused: Mask) -> list
     union, differ = counts.copy(), link_sets[shape] > 1
     if differ.any():
         union[differ] = distinct_links(np.where(differ, shape, -1))[shape[differ]]
-    scattered = (union > 0) & (union >= 2 * used)
+    scattered = (union > 0) & (union >= 2 * used) & (not has_own_links)
     repeats = (members >= 2 * link_sets)[shape]
     family = labels_of(shape, np.where(scattered & repeats, link_set, 0))
     wasteful = (union > MOST_SCATTERED_LINKS) & (union > MOST_LINKS_PER_USED * used)

@@ -27,12 +27,13 @@ class Block(NamedTuple):
 
 
 def lay_out(
-    program: Program, parts: Parts, declared: Mask, refused: Mask, threads: int
+    program: Program, parts: Parts, declared: Mask, refused: Mask, has_own_links: bool, threads: int
 ) -> list[Block]:
-    """The first stage, then each group. `declared` and `refused` are as in `find_families`."""
+    """The first stage, then each group. The masks and the flag are as in `find_families`."""
     contents = PartContents(program, parts)
     aligner = Aligner(contents, threads)
-    tables = [(f, aligner.table(f)) for f in find_families(contents, declared, refused)]
+    families = find_families(contents, declared, refused, has_own_links)
+    tables = [(family, aligner.table(family)) for family in families]
     groups = _groups(program, [(family, table) for family, table in tables if table is not None])
     if sum(len(group.columns) for group in groups) < 2:
         return []

@@ -1,7 +1,7 @@
 """Estimate whether a step costs less with the scenarios apart than with the problem whole.
 
 The unit is the work that one row, column or coefficient makes in a sparse stage. A group handles
-eight scenarios for the price of one, but its links become a dense block of the first stage.
+eight scenarios for the price of one, but their links become dense blocks of the first stage.
 """
 
 import numpy as np

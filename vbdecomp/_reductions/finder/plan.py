@@ -51,7 +51,7 @@ class Plan:
     `shared` are the columns as written that link the scenarios, and `named` those given.
     `coupling` are the rows as written that tie the scenarios together.
     `blocks` are the first stage and the groups of the `Rewritten` program, which has `pattern`
-    and the shapes `cones`.
+    and the shapes `cones`. With `is_in_time` the scenarios are segments of a chain, or subtrees.
     """
 
     shared: Mask
@@ -60,6 +60,7 @@ class Plan:
     cones: tuple[Shape, ...]
     blocks: list[Block]
     coupling: Indices
+    is_in_time: bool
 
     @property
     def scenarios(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._base.arrays import Indices, Mask
 from ..._base.errors import InputError
+from ..._kernels.runtime.lanes import WIDTH
 from ..._model.problem import Problem
 from ..._model.stage import Stage
 from .copies import CopyRows, find_copy_rows
@@ -16,6 +17,7 @@ from .coupling import coupling_rows
 from .layout import lay_out
 from .parts import Parts, connected_parts, with_linking_columns
 from .payoff import may_pay, pays
+from .periods import cut_in_time
 from .plan import Plan, Rewritten, rewritten
 from .program import ROW, Program
 from .split import Split
@@ -27,12 +29,14 @@ FEWEST_ENTRIES = 500
 class Cut(NamedTuple):
     """The parts of the program as written, and masks of its columns.
 
-    The parts of `declared` columns are scenarios, and those of `refused` ones are not.
+    The parts of `declared` columns are scenarios, and those of `refused` ones are not. With
+    `is_in_time` they are segments of a chain or subtrees, which have links of their own.
     """
 
     parts: Parts
     declared: Mask
     refused: Mask
+    is_in_time: bool = False
 
 
 class Search:
@@ -42,7 +46,7 @@ class Search:
     A modelling tool can say what else it knows by overriding `parts` and `cut`.
     """
 
-    # Whether rows may be left to tie the scenarios together, which not every step rule can solve.
+    # Whether rows or states may tie the scenarios together, which not every step rule can solve.
     may_couple = True
 
     def __init__(self, named: Mask | None = None, *, is_optional: bool = False) -> None:
@@ -66,24 +70,29 @@ class Search:
             found := coupling_rows(program, parts, partial(self.parts, copy_rows=copy_rows))
         ):
             trials.insert(0, found)
-        for coupling, parts in trials:
-            planned = self._planned(program, copy_rows, named, coupling, parts, must_pay, threads)
-            if planned:
-                return Split(problem, *planned)
-        return None
+        plan_of = partial(self._planned, program, copy_rows, named, must_pay, threads)
+        plans = (
+            plan_of(rows, self.cut(program.without(rows), copy_rows, own)) for rows, own in trials
+        )
+        planned = next(filter(None, plans), None)
+        is_too_few = not planned or planned[0].scenarios < WIDTH
+        if must_pay and self.may_couple and is_too_few and (periods := cut_in_time(program)):
+            others = ~(periods.scenarios | periods.parts.first)
+            cut = Cut(periods.parts, periods.scenarios, others, is_in_time=True)
+            planned = plan_of(periods.coupling, cut) or planned
+        return Split(problem, *planned) if planned else None
 
     def _planned(
         self,
         program: Program,
         copy_rows: CopyRows,
         named: Mask,
-        coupling: Indices,
-        parts: Parts,
         must_pay: bool,
         threads: int,
+        coupling: Indices,
+        cut: Cut,
     ) -> tuple[Plan, Rewritten] | None:
-        loose = program.without(coupling)
-        parts, declared, refused = self.cut(loose, copy_rows, parts)
+        loose, (parts, declared, refused, is_in_time) = program.without(coupling), cut
         first = parts.first
         if np.count_nonzero(parts.sizes) + np.count_nonzero(program.kinds != ROW) < 2:
             return None
@@ -96,10 +105,11 @@ class Search:
         marks = np.zeros((2, len(parts.sizes) + 1), bool)
         for of_parts, of_columns in zip(marks, (declared, refused), strict=True):
             of_parts[parts.columns[np.flatnonzero(of_columns[form.columns])]] = True
-        blocks = lay_out(loose, parts, marks[0, :-1], marks[1, :-1], threads)
+        blocks = lay_out(loose, parts, marks[0, :-1], marks[1, :-1], is_in_time, threads)
         if not blocks or (must_pay and not pays(loose, blocks)):
             return None
-        plan = Plan(first, named, form.program.pattern(), program.shapes, blocks, coupling)
+        pattern = form.program.pattern()
+        plan = Plan(first, named, pattern, program.shapes, blocks, coupling, is_in_time)
         return (plan, form) if len(coupling) < plan.scenarios else None
 
     def parts(self, program: Program, copy_rows: CopyRows) -> Parts:

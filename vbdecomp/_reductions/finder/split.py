@@ -62,9 +62,10 @@ class Split:
 
     @property
     def remark(self) -> str:
-        """A sentence on the coupling rows, if there are any, to follow another."""
+        """What there is to say of a chain and of coupling rows, to follow another sentence."""
         count = len(self.problem._coupling.rows) if self.problem._coupling else 0
-        return f" They are tied together by {counted(count, 'row')}." if count else ""
+        chain = " They come from cutting a chain or tree of periods." * self.plan.is_in_time
+        return chain + (f" They are tied together by {counted(count, 'row')}." if count else "")
 
     @classmethod
     def by_plan(cls, written: Problem, plan: Plan) -> Self | None:

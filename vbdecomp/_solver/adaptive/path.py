@@ -11,7 +11,6 @@ import numpy as np
 from ..._base import tuning
 from ..._base.arrays import Array
 from ..._base.seam import Seam
-from ..._form.conic import ConicForm
 from ..._form.problem import ConicProblem
 from ..._kernels.cones.targets import CORRECT, RECENTRE, REFINE
 from ..._kkt.block import Move, Solve, Traces
@@ -67,8 +66,9 @@ class AdaptivePath:
     def __init__(self, problem: Problem, settings: Settings, seam: Seam, setup: Setup) -> None:
         precision, workspace = setup.precision, setup.workspace
 
-        def analyse(forms: list[ConicForm]) -> NewtonSystem:
-            new = NewtonSystem(forms, settings.barrier, settings.threads, seam, precision)
+        def analyse(conic: ConicProblem) -> NewtonSystem:
+            barrier, threads = settings.barrier, settings.threads
+            new = NewtonSystem(conic.forms, barrier, threads, seam, precision, conic.slots)
             needed = sum(block.memory for block in new.blocks) - _spare_saved(new, seam)[1]
             advice = "use fewer or smaller scenarios"
             require_memory_everywhere(needed, "problem: solving it", advice, seam)
@@ -76,7 +76,7 @@ class AdaptivePath:
 
         if workspace is None:
             conic = ConicProblem(problem, seam)
-            system = analyse(conic.forms)
+            system = analyse(conic)
         else:
             conic, system = workspace.set_up(problem, seam, analyse)
         self._conic, self._system, self._is_kept = conic, system, workspace is not None
