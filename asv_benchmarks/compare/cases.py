@@ -77,7 +77,7 @@ def networks(data: Path, scale: float) -> Iterator[Case]:
 
 def periods(data: Path, scale: float) -> Iterator[Case]:
     for name in PERIODS:
-        yield Case(name, partial(periods_problem, name, scale), (OURS, "piqp", "clarabel", "hipo"))
+        yield Case(name, partial(periods_problem, name, scale), (OURS, "piqp", "clarabel"))
 
 
 def cvar(data: Path, scale: float) -> Iterator[Case]:
