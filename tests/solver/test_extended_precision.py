@@ -85,7 +85,7 @@ def test_without_the_memory_for_more_digits_the_result_is_still_honest(monkeypat
     set_up = NewtonSystem.__init__
 
     def refusing(self, *arguments):
-        if arguments[-1] is EXTENDED:
+        if any(argument is EXTENDED for argument in arguments):
             raise vb.InputError("it would need more memory")
         set_up(self, *arguments)
 
