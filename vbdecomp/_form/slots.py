@@ -9,13 +9,19 @@ from typing import Self
 
 import numpy as np
 
-from .._base.arrays import Indices
+from .._base.arrays import Array, Indices, Mask
 from .conic import ConicForm
 from .entries import Entries, Table
 
 # Scattering an entry costs about 25 times as much as summing it in the lanes. So slots are used
 # only if they are at most this share of the links, and from this many links on.
 LARGEST_SHARE, FEWEST_LINKS = 0.2, 24
+
+
+def slots_pay(slots: int, links: Array | int, entries: Array | int) -> Mask:
+    """Each scenario stores its Schur complement, which must not outgrow its own `entries`."""
+    is_few = (links >= FEWEST_LINKS) & (slots <= LARGEST_SHARE * links)
+    return np.asarray(is_few & (slots**2 <= 2 * entries))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +65,7 @@ class Slots:
         own = int(matched.max(initial=-1)) + 1
         slot, size = own + np.cumsum(is_common)[used] - 1, own + len(common)
         slot[is_own] = matched
-        # Each scenario stores its Schur complement, which must not outgrow its own matrix.
-        if not 0 < size <= LARGEST_SHARE * width or size**2 > 2 * len(form.columns):
+        if not (size and slots_pay(size, width, len(form.columns))):
             return None
         table = np.zeros((count, size), np.intp)
         # An unused slot stands at a link that its scenario has anyway, and so adds no fill.

@@ -13,6 +13,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._model.constraints import Constraint
+from .._model.point import duals_at
 from .._model.problem import Problem, require_problem
 from .._model.result import Duals, Result
 from .._model.stage import Stage
@@ -103,7 +104,7 @@ def _lines(problem: Problem | Tree, result: Result) -> Iterator[str]:
 def _scenarios(problem: Problem, result: Result) -> Iterator[dict[str, Any]]:
     duals, names = result.second_duals, problem.scenario_names
     for k in range(problem.scenarios):
-        own = duals[k] if isinstance(duals, list) else _one_of(duals, k)
+        own = duals[k] if isinstance(duals, list) else duals_at(duals, k)
         yield {
             "name": names[k] if names else str(k),
             "probability": problem.probabilities[k],
@@ -124,12 +125,8 @@ def _nodes(tree: Tree, result: Result) -> Iterator[dict[str, Any]]:
                 "parent": parent,
                 "probability": reached[t][node],
                 "cost": _numbers(costs[node]),
-                **_stage(tree.stages[t], "y", values[t][node], _one_of(duals[t], node)),
+                **_stage(tree.stages[t], "y", values[t][node], duals_at(duals[t], node)),
             }
-
-
-def _one_of(duals: Duals, index: int) -> Duals:
-    return Duals(duals.bounds[index], tuple(table[index] for table in duals.constraints))
 
 
 def _stage(stage: Stage, letter: str, values: Array, duals: Duals) -> dict[str, Any]:

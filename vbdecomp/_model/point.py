@@ -56,6 +56,11 @@ def duals_of(constraints: Sequence[Constraint], rows: Array) -> tuple[Array, ...
     return tuple(duals)
 
 
+def duals_at(duals: Duals, index: int) -> Duals:
+    """Those of one scenario or node."""
+    return Duals(duals.bounds[index], tuple(table[index] for table in duals.constraints))
+
+
 def first_duals(problem: Problem, point: Point) -> Duals:
     return Duals(point[0].bounds[0], duals_of(problem.first.constraints, point[0].rows[0]))
 
@@ -82,11 +87,11 @@ def second_duals(problem: Problem, point: Point) -> Duals | list[Duals]:
     """One `Duals` if the second stage is one `Stage`; else one for each scenario, in order."""
     by_scenario = {}
     for (stage, indices), own in zip(problem._groups, point[1:], strict=True):
-        tables = duals_of(stage.constraints, own.rows)
+        duals = Duals(own.bounds, duals_of(stage.constraints, own.rows))
         if isinstance(problem.second, Stage):
-            return Duals(own.bounds, tables)
+            return duals
         for k, index in enumerate(indices):
-            by_scenario[index] = Duals(own.bounds[k], tuple(table[k] for table in tables))
+            by_scenario[index] = duals_at(duals, k)
     return [by_scenario[index] for index in range(problem.scenarios)]
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.seam import Seam
-from .._form.slots import FEWEST_LINKS, LARGEST_SHARE
+from .._form.slots import slots_pay
 from .._kernels.runtime.lanes import WIDTH
-from .._model.point import StagePoint
-from .._model.result import Certificate, Duals, Result, Status, Structure
+from .._model.point import StagePoint, duals_at
+from .._model.result import Certificate, Result, Status, Structure
 from .._model.stage import Stage, counted
 from .._model.trees.cutting import Cut, Outline, stage_duals
 from .._model.trees.tree import Tree
@@ -63,8 +63,7 @@ def _work(tree: Tree, outline: Outline, depth: int) -> float:
     sizes, tiles = np.bincount(shapes, below) / counts, -(-counts // WIDTH)
     pairs = np.unique(shapes * tree.nodes[depth - 1] + parents) // tree.nodes[depth - 1]
     links = state * np.bincount(pairs).astype(float)
-    has_slots = (links >= FEWEST_LINKS) & (state <= LARGEST_SHARE * links)
-    has_slots &= state**2 <= 2 * sizes
+    has_slots = slots_pay(state, links, sizes)
     block = PAIR_WORK * np.where(has_slots, state, links) ** 2 / 2
     # With slots, each subtree's block is scattered, and its zeros are read once.
     summing = np.where(has_slots, counts * (block + SETUP_WORK * links), block * (1 + links / 300))
@@ -88,17 +87,13 @@ def by_stage(cut: Cut, result: Result, seam: Seam) -> Result:
         message=message,
         first_stage=values[0][0],
         second_stage=values[1] if tree.scenarios else np.zeros((0, 0)),
-        first_duals=_of_root(duals[0]),
+        first_duals=duals_at(duals[0], 0),
         second_duals=duals[1] if tree.scenarios else [],
         scenario_costs=costs[: tree.scenarios],
         certificate=proof,
         _structure=_structure(cut),
         _stages=(values, duals),
     )
-
-
-def _of_root(duals: Duals) -> Duals:
-    return Duals(duals.bounds[0], tuple(table[0] for table in duals.constraints))
 
 
 def _structure(cut: Cut) -> Structure:
@@ -135,7 +130,7 @@ def _proof(cut: Cut, result: Result, seam: Seam) -> tuple[Certificate, str]:
             "add a bound or a constraint, or check the signs of the costs."
         )
     duals = stage_duals(tree, tables)
-    return Certificate(leaves, _of_root(duals[0]), stage_duals=duals, nodes=nodes), (
+    return Certificate(leaves, duals_at(duals[0], 0), stage_duals=duals, nodes=nodes), (
         f"Infeasible: no point satisfies {names}, so relax or correct that part."
     )
 

@@ -8,7 +8,7 @@ from .labels import fingerprints, sums_between
 from .levels import ColumnGraph, Levels
 
 # A state at a cut fills a row of the factor through its whole segment. With more of them than this
-# the lanes are no faster than BLAS on the whole chain.
+# the lanes may be slower than BLAS on the whole chain.
 MOST_STATES = 48
 # In levels: the usual and the least window in which a cut is sought, and the longest period.
 WINDOW, NARROWEST, LONGEST_PERIOD = 16, 4, 64

@@ -28,10 +28,11 @@ MOST_TABLED = 4
 
 
 class Periods(NamedTuple):
-    """The `parts` of the program without its `coupling` rows, and the columns of those parts that
-    are `scenarios`."""
+    """`loose` is the program without its `coupling` rows. Some of its `parts` are scenarios, and
+    `scenarios` marks their columns."""
 
     coupling: Indices
+    loose: Program
     parts: Parts
     scenarios: Mask
 
@@ -65,7 +66,7 @@ def cut_in_time(program: Program) -> Periods | None:
     chosen = np.unique(parts.columns[marked & ~first])
     if not _has_few_links(PartContents(program, parts), chosen, int(hubs.sum())):
         return None
-    return Periods(coupling, parts, np.isin(parts.columns, chosen) & ~first)
+    return Periods(coupling, program, parts, np.isin(parts.columns, chosen) & ~first)
 
 
 def _are_busy(counts: Indices) -> Mask:

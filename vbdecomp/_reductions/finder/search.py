@@ -71,15 +71,15 @@ class Search:
         ):
             trials.insert(0, found)
         plan_of = partial(self._planned, program, copy_rows, named, must_pay, threads)
-        plans = (
-            plan_of(rows, self.cut(program.without(rows), copy_rows, own)) for rows, own in trials
-        )
-        planned = next(filter(None, plans), None)
+        for coupling, parts in trials:
+            loose = program.without(coupling)
+            if planned := plan_of(coupling, loose, self.cut(loose, copy_rows, parts)):
+                break
         is_too_few = not planned or planned[0].scenarios < WIDTH
         if must_pay and self.may_couple and is_too_few and (periods := cut_in_time(program)):
             others = ~(periods.scenarios | periods.parts.first)
             cut = Cut(periods.parts, periods.scenarios, others, is_in_time=True)
-            planned = plan_of(periods.coupling, cut) or planned
+            planned = plan_of(periods.coupling, periods.loose, cut) or planned
         return Split(problem, *planned) if planned else None
 
     def _planned(
@@ -90,9 +90,11 @@ class Search:
         must_pay: bool,
         threads: int,
         coupling: Indices,
+        loose: Program,
         cut: Cut,
     ) -> tuple[Plan, Rewritten] | None:
-        loose, (parts, declared, refused, is_in_time) = program.without(coupling), cut
+        """`loose` is the program without the `coupling` rows."""
+        parts, declared, refused, is_in_time = cut
         first = parts.first
         if np.count_nonzero(parts.sizes) + np.count_nonzero(program.kinds != ROW) < 2:
             return None

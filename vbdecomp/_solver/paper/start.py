@@ -45,11 +45,13 @@ class Start(NamedTuple):
     recourse: list[Array]
 
 
-def solve_adaptively(problem: Problem, settings: Settings, seam: Seam, tol: float) -> Result:
+def solve_adaptively(
+    problem: Problem, settings: Settings, seam: Seam, tol: float, presolve: bool = True
+) -> Result:
     plain = Settings(
         LogarithmicBarrier(), AdaptiveStep(), tol, None, None, settings.threads, False, None
     )
-    return run(problem, plain, seam)
+    return run(problem, replace(plain, presolve=presolve), seam)
 
 
 def _feasible(problem: Problem, settings: Settings, seam: Seam, tol: float) -> Point:
@@ -58,11 +60,7 @@ def _feasible(problem: Problem, settings: Settings, seam: Seam, tol: float) -> P
     problem = problem._with_stages(stages, np.full(problem.scenarios, 1 / count))
     problem.offset = 0.0
     # Presolve would hide the rows that leave no room.
-    plain = replace(
-        settings, barrier=LogarithmicBarrier(), rule=AdaptiveStep(), tol=tol, presolve=False
-    )
-    plain = replace(plain, max_iterations=None, time_limit=None, verbose=False, callback=None)
-    return point_of(problem, run(problem, plain, seam))
+    return point_of(problem, solve_adaptively(problem, settings, seam, tol, presolve=False))
 
 
 def find_start(free: FreeProblem, settings: Settings, may_pin: bool) -> Start:
