@@ -4,7 +4,7 @@ from .applications import CVAR_SCENARIOS, Application, applications, portfolio, 
 
 
 class _Model:
-    """A subclass gives `params`, and `case`, which turns them into an `Application`."""
+    """A subclass gives `params`, and `compile`, which turns them into a compiled model."""
 
     number, repeat, rounds, warmup_time, timeout = 1, (1, 5, 10.0), 1, 0, 600
 
@@ -12,7 +12,7 @@ class _Model:
         # asv calls this before every repeat, and CVXPY's compilation is slow.
         if getattr(self, "param", None) == param:
             return
-        self.compiled = self.case(param).compile()
+        self.compiled = self.compile(param)
         # Loads the machine code, and keeps a failed solve from being recorded as a fast one.
         answer = self.compiled.solve()
         if answer.status != "optimal":
@@ -31,15 +31,15 @@ class _Model:
 class Applications(_Model):
     params, param_names = (list(applications()),), ("model",)
 
-    def case(self, name):
-        return applications()[name]
+    def compile(self, name):
+        return applications()[name].compile()
 
 
 class Portfolios(_Model):
     params, param_names = (list(portfolios()),), ("model",)
 
-    def case(self, name):
-        return portfolios()[name]
+    def compile(self, name):
+        return portfolios()[name].compile()
 
 
 class Cvar(_Model):
@@ -47,5 +47,5 @@ class Cvar(_Model):
 
     params, param_names = (CVAR_SCENARIOS,), ("K",)
 
-    def case(self, scenarios):
-        return Application(portfolio(100, "cvar"), scenarios)
+    def compile(self, scenarios):
+        return Application(portfolio(100, "cvar"), scenarios).compile()

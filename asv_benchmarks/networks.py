@@ -3,42 +3,10 @@
 from functools import partial
 
 import numpy as np
-from scipy.signal import lfilter
 
 import vbdecomp as vb
+from tests.support.series import ar1, mesh, weather
 from vbdecomp._interop.program import Program, _one_stage
-
-
-def ar1(rng, n, T, rho):
-    """n correlated-in-time series of unit variance."""
-    return lfilter([np.sqrt(1 - rho**2)], [1, -rho], rng.normal(size=(n, T + 200)))[:, 200:]
-
-
-def weather(rng, n, T):
-    """Per-unit wind, solar, and load, for n places and T hours."""
-    t = np.arange(T)
-    winter = np.cos(2 * np.pi * t / 8760)
-    speed = np.clip(
-        7 + 1.2 * winter + 3 * (0.75 * ar1(rng, 1, T, 0.98) + 0.65 * ar1(rng, n, T, 0.95)), 0, None
-    )
-    wind = np.clip((speed**3 - 27) / (12**3 - 27), 0, 1)
-    sun = np.clip(np.sin(2 * np.pi * (t % 24 - 6) / 24) - 0.25 * winter, 0, None)
-    solar = np.clip(sun * (0.55 - 0.15 * winter + 0.15 * ar1(rng, n, T, 0.9)), 0, 1)
-    load = (
-        1
-        + 0.1 * winter
-        + 0.15 * np.sin(2 * np.pi * (t % 24 - 8) / 24)
-        - 0.08 * (t // 24 % 7 > 4)
-        + 0.03 * ar1(rng, n, T, 0.9)
-    )
-    ar1(rng, n, T, 0.98)  # Other models draw a temperature here.
-    return wind.round(4), solar.round(4), load
-
-
-def mesh(n):
-    """A ring with a chord from every third bus."""
-    ring = [(i, (i + 1) % n) for i in range(n if n > 2 else n - 1)]
-    return ring + [(i, (i + 3) % n) for i in range(0, n - 3, 3) if n > 4]
 
 
 def base_network(buses, hours, rng, extendable=True):
@@ -74,7 +42,7 @@ def base_network(buses, hours, rng, extendable=True):
     def frame(table):
         return pd.DataFrame(table.T, n.snapshots, B)
 
-    wind, solar, load = weather(rng, buses, hours)
+    wind, solar, load, _ = weather(rng, buses, hours)
     size = rng.uniform(500, 3000, buses)
     n.add("Load", B, suffix=" load", bus=B, p_set=frame(size[:, None] * load))
     n.add(

@@ -13,7 +13,7 @@ from tests.support.public import Entry, entries
 
 from ..applications import CVAR_SCENARIOS, Application, applications, portfolio, portfolios, scaled
 from ..networks import NETWORKS, network_problem
-from ..periods import PERIODS, periods_problem
+from ..periods import CHAINS, PERIODS, TREES, compiled, periods_problem
 from .forms import form_of, with_bounds
 from .solvers import BARRIERS, OURS, PRIMAL, PRIMAL_BARRIERS
 
@@ -73,6 +73,21 @@ def networks(data: Path, scale: float) -> Iterator[Case]:
     for name in NETWORKS:
         build = partial(_network, name, scale) if find_spec("pypsa") else None
         yield Case(name, build, (OURS, "piqp", "simplex", "hipo", "clarabel"))
+
+
+def _in_cvxpy(model: Callable[[float], Any], scale: float) -> Inputs:
+    ours = compiled(model, scale)
+    return Inputs(ours, lambda: with_bounds(form_of(ours.problem())), 0)
+
+
+def over_time(models: dict[str, Any], data: Path, scale: float) -> Iterator[Case]:
+    for name, model in models.items():
+        peers = ("piqp", "clarabel", "simplex", "hipo")
+        if name in ("building_control", "mpc"):  # HiGHS takes no part in quadratic programs.
+            peers = ("clarabel", "piqp")
+        elif name == "production_plan":
+            peers = ("simplex", "piqp", "clarabel", "hipo")
+        yield Case(name, partial(_in_cvxpy, model, scale), (OURS, *peers))
 
 
 def periods(data: Path, scale: float) -> Iterator[Case]:
@@ -167,6 +182,8 @@ SUITES = {
     "applications": application_cases,
     "targets": targets,
     "networks": networks,
+    "chains": partial(over_time, CHAINS),
+    "trees": partial(over_time, TREES),
     "periods": periods,
     "portfolios": portfolio_cases,
     "cvar": cvar,

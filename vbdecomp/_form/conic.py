@@ -289,8 +289,8 @@ def conic_form(
     columns, values = columns[chosen], values[chosen] * origins.sign[rows]
     if len(origins.partial):
         emptied = np.flatnonzero(np.isin(rows, origins.partial))
-        present = origins.present[:, np.searchsorted(origins.partial, rows[emptied])]
-        values = values.replaced(emptied, values[emptied].dense(scenarios) * present)
+        places = np.searchsorted(origins.partial, rows[emptied])
+        values = values.times_table(emptied, origins.present, places)
 
     linked = columns >= size
     links, position = np.unique(columns[linked] - size, return_inverse=True)
@@ -356,10 +356,11 @@ def _stacked(stage: Stage) -> tuple[Indices, Indices, Entries]:
     rows, columns = [np.arange(top)], [np.arange(top)]
     values: list[Entries | Array] = [np.ones(top)]
     for constraint in stage.constraints:
-        for matrix, left in ((constraint._matrix, 0), (constraint._technology, stage.size)):
+        for matrix, is_linked in ((constraint._matrix, False), (constraint._technology, True)):
             if matrix is not None:
                 rows.append(matrix.rows + top)
-                columns.append(matrix.columns + left)
-                values.append(Entries.of_matrix(matrix) if matrix.scenarios else matrix.shared)
+                columns.append(matrix.columns + stage.size * is_linked)
+                is_shared = not matrix.scenarios
+                values.append(matrix.shared if is_shared else Entries.of_matrix(matrix, is_linked))
         top += constraint._matrix.shape[0]
     return np.concatenate(rows), np.concatenate(columns), Entries.joined(values)

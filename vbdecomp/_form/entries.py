@@ -2,38 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._base.arrays import Array, Indices
 from .._base.deadline import checkpoint
 from .._kernels.runtime import vectors
 from .._kernels.runtime.sweep import Step
-from .._kernels.runtime.tiles import Buffer, Tiling, column_summary, median_magnitudes, write_tiles
+from .._kernels.runtime.tiles import Buffer, Tiling
 from .._model.matrix import ScenarioMatrix
-
-# A mean that is this many times the median comes from a few scenarios, as with a big M.
-SKEWED = 1e3
-
-
-class Table:
-    """Draws of shape (K, columns). They stay in the user's problem, and are not copied."""
-
-    def __init__(self, draws: Array) -> None:
-        self.draws = draws
-
-    @cached_property
-    def summary(self) -> Array:
-        return column_summary(self.draws)
-
-    @cached_property
-    def usual_sizes(self) -> Array:
-        """Each column's mean magnitude, or its median where a few scenarios make that far less."""
-        means, medians = self.summary[2], median_magnitudes(self.draws)
-        return np.where((medians > 0) & (medians * SKEWED < means), medians, means)
+from .tables import SparseTable, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +39,20 @@ class Entries:
         return cls(np.where(varies, 1.0, array[0]), source, (table,))
 
     @classmethod
-    def of_matrix(cls, matrix: ScenarioMatrix) -> Self:
+    def of_table(cls, table: Table) -> Self:
+        """Every entry counts as random."""
+        return cls(np.ones(table.width), np.arange(table.width), (table,))
+
+    @classmethod
+    def of_matrix(cls, matrix: ScenarioMatrix, stays_sparse: bool = False) -> Self:
         factor, source = matrix.shared.copy(), np.full(len(matrix.shared), -1)
-        if matrix.draws is None:
+        if not matrix.scenarios:
             return cls(factor, source)
         factor[matrix.varying], source[matrix.varying] = 1.0, np.arange(len(matrix.varying))
-        return cls(factor, source, (Table(matrix.draws),))
+        sparse = matrix.sparse_draws if stays_sparse else None
+        return cls(
+            factor, source, (Table(matrix.draws) if sparse is None else SparseTable(sparse),)
+        )
 
     @classmethod
     def joined(cls, items: Sequence["Entries | Array"]) -> Self:
@@ -75,7 +64,7 @@ class Entries:
         sources, width = [], 0
         for part in parts:
             sources.append(np.where(part.source < 0, -1, part.source + width))
-            width += sum(table.draws.shape[1] for table in part.tables)
+            width += sum(table.width for table in part.tables)
         tables = tuple(table for part in parts for table in part.tables)
         factors = np.concatenate([part.factor for part in parts])
         return cls(factors, np.concatenate(sources), tables)
@@ -93,11 +82,26 @@ class Entries:
     def __mul__(self, factors: Array | float) -> Self:
         return replace(self, factor=self.factor * factors)
 
-    def replaced(self, index: Indices, draws: Array) -> "Entries":
-        """With the entries `index` set to the columns of `draws`."""
+    def replaced(self, index: Indices, new: "Entries | Array") -> "Entries":
+        """With the entries `index` set to others, or to the columns of a table."""
         choice = np.arange(len(self))
         choice[index] = len(self) + np.arange(len(index))
-        return Entries.joined([self, Entries.of_array(draws)])[choice]
+        new = new if isinstance(new, Entries) else Entries.of_array(new)
+        return Entries.joined([self, new])[choice]
+
+    def times_table(self, index: Indices, table: Array, columns: Indices) -> "Entries":
+        """With entry index[i] multiplied by table[k, columns[i]] in scenario k."""
+        is_sparse, count = np.zeros(len(index), bool), len(table)
+        for own, at, _ in self[index]._by_table():
+            is_sparse[at] = isinstance(own, SparseTable)
+        dense, sparse = index[~is_sparse], index[is_sparse]
+        product = self.replaced(dense, self[dense].dense(count) * table[:, columns[~is_sparse]])
+        if not len(sparse):
+            return product
+        scenarios, entries, values = self[sparse].random_cells()
+        values *= table[scenarios, columns[is_sparse][entries]]
+        draws = sp.csc_array((values, (scenarios, entries)), (count, len(sparse)))
+        return product.replaced(sparse, Entries.of_table(SparseTable(draws)))
 
     def _by_table(self) -> list[tuple[Table, Indices, Indices]]:
         """Each table in use, with the entries that draw on it and their columns."""
@@ -106,7 +110,7 @@ class Entries:
             return []
         if len(self.tables) == 1:
             return [(self.tables[0], random, self.source[random])]
-        starts = np.cumsum([0, *(table.draws.shape[1] for table in self.tables)])
+        starts = np.cumsum([0, *(table.width for table in self.tables)])
         owner = np.searchsorted(starts, self.source[random], "right") - 1
         counts = np.bincount(owner, minlength=len(self.tables))
         groups = np.split(random[np.argsort(owner, kind="stable")], np.cumsum(counts))
@@ -134,6 +138,13 @@ class Entries:
             sizes[index] = table.usual_sizes[columns]
         return sizes * np.abs(self.factor)
 
+    def shares(self) -> Array:
+        """The share of the scenarios that have each entry, where those are few."""
+        shares = np.ones(len(self))
+        for table, index, columns in self._by_table():
+            shares[index] = table.shares[columns]
+        return shares
+
     def dense(self, scenarios: int) -> Array:
         return self.in_scenarios(np.arange(scenarios))
 
@@ -141,8 +152,17 @@ class Entries:
         checkpoint()
         values = np.ones((len(scenarios), len(self)))
         for table, index, columns in self._by_table():
-            values[:, index] = table.draws[np.ix_(scenarios, columns)]
+            values[:, index] = table.block(scenarios, columns)
         return values * self.factor
+
+    def random_cells(self) -> tuple[Indices, Indices, Array]:
+        """The scenario, the entry and the value of every draw that is not zero."""
+        parts = [(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))]
+        for table, index, columns in self._by_table():
+            scenarios, at, values = table.cells(columns)
+            parts.append((scenarios, index[at], values * self.factor[index[at]]))
+        scenarios, entries, values = map(np.concatenate, zip(*parts, strict=True))
+        return scenarios, entries, values
 
     def has_pattern_of(self, other: "Entries") -> bool:
         """Whether the same entries are random."""
@@ -154,10 +174,7 @@ class Entries:
             np.array_equal(self.factor, other.factor)
             and np.array_equal(self.source, other.source)
             and len(self.tables) == len(other.tables)
-            and all(
-                mine.draws is theirs.draws or np.array_equal(mine.draws, theirs.draws)
-                for mine, theirs in zip(self.tables, other.tables, strict=True)
-            )
+            and all(mine.equals(its) for mine, its in zip(self.tables, other.tables, strict=True))
         )
 
     def write(self, tiling: Tiling, buffer: Buffer) -> None:
@@ -171,7 +188,7 @@ class Entries:
 
     def _write_random(self, buffer: Buffer) -> None:
         for table, index, columns in self._by_table():
-            write_tiles(table.draws, columns, self.factor[index], buffer, index)
+            table.write(columns, self.factor[index], buffer, index)
 
 
 class LaneEntries:

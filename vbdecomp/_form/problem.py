@@ -15,7 +15,7 @@ from .coupling import with_terms
 from .dependence import least_angles
 from .entries import Entries
 from .scaling import choose_scales
-from .slots import Slots
+from .slots import slots_of
 
 # The next problem keeps the units while no number has grown or shrunk by more than this factor.
 UNITS_DRIFT = 4.0
@@ -60,7 +60,7 @@ class ConicProblem:
             scales, self._sizes = [form.scales for form in before.forms], before._sizes
         self._readings: list[Reading] = before._readings if before else []
         self.forms: list[ConicForm] = list(map(ConicForm.scaled, forms, scales, chances, weights))
-        self.slots = list(map(Slots.of, self.forms[1:]))
+        self.slots = list(map(slots_of, self.forms[1:]))
         if before is not None and before._has_angles_of(self.forms):
             self._angles: Array = before._angles
         else:
@@ -89,7 +89,7 @@ class ConicProblem:
         if len(mine) != len(theirs) or not all(map(ConicForm.has_pattern_of, mine, theirs)):
             return False
         pairs = zip(self.slots, other.slots, strict=True)
-        return all(a.equals(b) if a and b else a is b for a, b in pairs)
+        return all(a.has_pattern_of(b) if a and b else a is b for a, b in pairs)
 
     def tables(self, point: Point) -> Iterator[tuple[Entries, Entries]]:
         """x and z of each form: the inverse of `point`."""

@@ -24,6 +24,8 @@ LOOSE_ROW_SHARE, LOOSE_BOUND_SHARE = 0.5, 0.25
 STAND_IN_SHARE = 1e-3
 # A loose side that is still further away than this is scaled down, lest it drag the start along.
 FARTHEST_SIDE = 64.0
+# A coefficient below this share of the largest is faint, if so many are not. It has this weight.
+FAINT, FEWEST_FIRM, FAINT_WEIGHT = 1e-6, 2, 1e-4
 
 
 class _Unknowns(NamedTuple):
@@ -100,11 +102,24 @@ def _terms(form: ConicForm, place: _Unknowns) -> tuple[Indices, Array, Array, Ma
         side_weights[kind] *= share * min(1.0, max(firm, 1) / max(int(np.count_nonzero(kind)), 1))
     side_weights[loose & (sizes[1] >= tuning.STAND_IN)] *= STAND_IN_SHARE
     cost_weights = np.full(form.size + len(diagonal), DATA_WEIGHT)
-    weights = np.r_[np.ones(len(sizes[0])), side_weights, cost_weights]
+    matrix_weights = form.coefficients.shares()
+    matrix_weights[_faint(form, sizes[0][: len(form.rows)])] *= FAINT_WEIGHT
+    weights = np.r_[matrix_weights, side_weights, cost_weights]
     magnitudes = np.concatenate(sizes)
     used = (magnitudes > 0) & np.isfinite(magnitudes)
     in_matrix = np.arange(len(used)) < len(sizes[0])
     return unknowns[used], np.log2(magnitudes[used]), weights[used], in_matrix[used]
+
+
+def _faint(form: ConicForm, sizes: Array) -> Indices:
+    """Entries that are far below the largest of their row and of their column, beside others
+    that are not. A matrix exponential has many, and they would drag the scales with them."""
+    is_faint = sizes < FAINT * sizes.max(initial=0)
+    for places in (form.rows, form.columns) if is_faint.any() else ():
+        np.maximum.at(largest := np.zeros(places.max() + 1), places, sizes)
+        is_small = sizes < FAINT * largest[places]
+        is_faint &= is_small & (np.bincount(places, ~is_small)[places] >= FEWEST_FIRM)
+    return np.flatnonzero(is_faint)
 
 
 def _rounded(form: ConicForm, place: _Unknowns, logs: Array) -> Scales:

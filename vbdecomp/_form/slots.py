@@ -4,111 +4,119 @@ The subtrees of a tree and the segments of a chain are alike, but link to differ
 variables. Links that play the same part in different scenarios share a slot.
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, Indices, Mask
+from .._base.arrays import Array, Indices
+from .._reductions.finder.labels import labels_of, ranks_of
+from .._reductions.finder.payoff import slots_pay
 from .conic import ConicForm
-from .entries import Entries, Table
-
-# Scattering an entry costs about 25 times as much as summing it in the lanes. So slots are used
-# only if they are at most this share of the links, and from this many links on.
-LARGEST_SHARE, FEWEST_LINKS = 0.2, 24
+from .entries import Entries
+from .tables import Table
 
 
-def slots_pay(slots: int, links: Array | int, entries: Array | int) -> Mask:
-    """Each scenario stores its Schur complement, which must not outgrow its own `entries`."""
-    is_few = (links >= FEWEST_LINKS) & (slots <= LARGEST_SHARE * links)
-    return np.asarray(is_few & (slots**2 <= 2 * entries))
+class Slots(NamedTuple):
+    """`form` has a column for each slot, and its own `links` only count those.
 
-
-@dataclass(frozen=True, eq=False)
-class Slots:
-    """`links` (K, slots) are each scenario's, by their place among the form's. A slot that a
-    scenario does not use has only zeros there.
-
-    `sources` (K, entries) are the form's entries behind those of the slots, or -1 for a zero.
-    Those stand in `rows` and `slots`. The `common` links, which all share, have the last slots,
-    since the kernels expect coupling rows there.
+    `places` (K, slots) has each scenario's links, by their place among the `links` of the group. A
+    slot that a scenario does not use has only zeros there. The links that most scenarios use have
+    the last slots, since the kernels expect coupling rows there.
     """
 
+    form: ConicForm
     links: Indices
-    common: Indices
-    sources: Indices
-    rows: Indices
-    slots: Indices
+    places: Indices
 
-    @classmethod
-    def of(cls, form: ConicForm) -> Self | None:
-        count, width = form.scenarios, len(form.links)
-        entries = np.flatnonzero(form.columns >= form.size)
-        if width < FEWEST_LINKS or not (values := form.values[entries]).is_random:
-            return None
-        links, rows = form.columns[entries] - form.size, form.rows[entries]
-        middle = values.in_scenarios(np.array([count // 2]))[0]
-        if len(np.unique(links[middle != 0])) > LARGEST_SHARE * width:
-            return None
-        scenario, entry = np.nonzero(values.dense(count))
-        # A use is one link in one scenario. Entries are sorted by column, so a use's are together.
-        is_new = np.diff(scenario * width + links[entry], prepend=-1) != 0
-        starts, use = np.flatnonzero(is_new), np.cumsum(is_new) - 1
-        users, used = scenario[starts], links[entry[starts]]
-        is_common = 2 * np.bincount(used, minlength=width) > count
-        is_common[form.terms.links - form.size] = True
-        common, is_own = np.flatnonzero(is_common), ~is_common[used]
-        # A link's part is the set of its rows, as a sum of random words.
-        words = np.random.default_rng(0).integers(2**40, size=form.height)
-        parts = np.add.reduceat(words[rows[entry]], starts) if len(starts) else words[:0]
-        matched = _matched(users[is_own], parts[is_own])
-        own = int(matched.max(initial=-1)) + 1
-        slot, size = own + np.cumsum(is_common)[used] - 1, own + len(common)
-        slot[is_own] = matched
-        if not (size and slots_pay(size, width, len(form.columns))):
-            return None
-        table = np.zeros((count, size), np.intp)
-        # An unused slot stands at a link that its scenario has anyway, and so adds no fill.
-        fallback = np.zeros(count, np.intp)
-        fallback[users] = used
-        table[:], table[:, own:], table[users, slot] = fallback[:, None], common, used
-        keys, place = np.unique(slot[use] * form.height + rows[entry], return_inverse=True)
-        sources = np.full((count, len(keys)), -1)
-        sources[scenario, place] = entry
-        return cls(table, common, sources, keys % form.height, keys // form.height)
+    def has_pattern_of(self, other: "Slots") -> bool:
+        return np.array_equal(self.places, other.places) and self.form.has_pattern_of(other.form)
 
-    def equals(self, other: "Slots") -> bool:
-        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
-
-    def packed(self, form: ConicForm) -> ConicForm:
-        """The form with a column for each slot. Its `links` only count those."""
-        own, size = np.flatnonzero(form.columns < form.size), self.links.shape[1]
-        linked = form.values[np.arange(len(own), len(form.columns))].dense(form.scenarios)
-        values = np.take_along_axis(linked, self.sources, 1) * (self.sources >= 0)
-        # All count as random, so that other numbers of this pattern have the same layout.
-        drawn = Entries(np.ones(len(self.rows)), np.arange(len(self.rows)), (Table(values),))
-        coupled = np.searchsorted(self.common, form.terms.links - form.size)
-        coupled += form.size + size - len(self.common)
-        # The values are scaled already, and a slot has no unit of its own.
-        units = np.r_[form.scales.columns[: form.size], np.ones(size)]
-        return replace(
-            form,
-            links=np.arange(size),
-            rows=np.r_[form.rows[own], self.rows],
-            columns=np.r_[form.columns[own], form.size + self.slots],
-            values=Entries.joined([form.values[own], drawn]),
-            scales=form.scales._replace(columns=units),
-            terms=form.terms._replace(links=coupled),
-        )
+    def scattered(self, pairs: Indices) -> tuple[Indices, Indices]:
+        """The pairs of links that these pairs of slots are in any scenario, and a table (K, pairs)
+        of which each is."""
+        width, (a, b) = len(self.links), (self.places[:, ends] for ends in pairs.T)
+        keys = (np.minimum(a, b) * width + np.maximum(a, b)).ravel()
+        order = np.argsort(keys, kind="stable")
+        is_new, which = np.diff(keys[order], prepend=-1) != 0, np.empty_like(order)
+        which[order] = np.cumsum(is_new) - 1
+        ends = np.column_stack(np.divmod(keys[order[is_new]], width))
+        return self.links[ends], which.reshape(a.shape)
 
 
-def _matched(users: Indices, parts: Indices) -> Indices:
-    """A slot for each use: one for each part that links play, and more where a scenario has several
-    that play the same."""
-    kind = np.unique(parts, return_inverse=True)[1]
-    order = np.lexsort((kind, users))
-    is_first = (np.diff(users[order], prepend=-1) != 0) | (np.diff(kind[order], prepend=-1) != 0)
-    places = np.arange(len(order))
-    rank = np.empty_like(order)
-    rank[order] = places - np.maximum.accumulate(places * is_first)
-    return np.unique(kind * (rank.max(initial=0) + 1) + rank, return_inverse=True)[1]
+def slots_of(form: ConicForm) -> Slots | None:
+    """None if the scenarios are better off with all of their group's links."""
+    count, width = form.scenarios, len(form.links)
+    entries = np.flatnonzero(form.columns >= form.size)
+    links, is_common = form.columns[entries] - form.size, np.zeros(width, bool)
+    is_common[links[form.values.source[entries] < 0]] = True
+    is_common[form.terms.links - form.size] = True
+    if not slots_pay(is_common.sum(), width, count, len(form.columns)):
+        return None
+    middle = form.values[entries].in_scenarios(np.array([count // 2]))[0]
+    if not slots_pay(len(np.unique(links[middle != 0])), width, count, len(form.columns)):
+        return None
+    entries = entries[~is_common[links]]
+    scenario, entry, values = form.values[entries].random_cells()
+    rows, link = form.rows[entries[entry]], form.columns[entries[entry]] - form.size
+    # A use is one link in one scenario.
+    uses, use = np.unique(scenario * width + link, return_inverse=True)
+    users, used = np.divmod(uses, width)
+    is_common |= 2 * np.bincount(used, minlength=width) > count
+    common, is_own = np.flatnonzero(is_common), ~is_common[used]
+    moved = is_own[use]
+    rows, use = rows[moved], (np.cumsum(is_own) - 1)[use[moved]]
+    slot = _best_slots(users[is_own], use, rows)
+    own = int(slot.max(initial=-1)) + 1
+    if not (own and slots_pay(own + len(common), width, count, len(form.columns))):
+        return None
+    # An unused slot stands at a link that its scenario has anyway, and so adds no fill.
+    fallback = np.zeros(count, np.intp)
+    fallback[users] = used
+    places = np.repeat(fallback[:, None], own + len(common), axis=1)
+    places[:, own:], places[users[is_own], slot] = common, used[is_own]
+    keys, place = np.unique(slot[use] * form.height + rows, return_inverse=True)
+    draws = np.zeros((count, len(keys)))
+    draws[scenario[moved], place] = values[moved]
+    return Slots(_packed(form, common, own, keys, draws), form.links, places)
+
+
+def _packed(form: ConicForm, common: Indices, own: int, keys: Indices, draws: Array) -> ConicForm:
+    """The `own` slots have `draws` at `keys`, which count by slot and then by row."""
+    size, column = own + len(common), np.full(form.width, -1)
+    column[: form.size] = np.arange(form.size)
+    column[form.size + common] = form.size + own + np.arange(len(common))
+    kept = np.flatnonzero(column[form.columns] >= 0)
+    columns = np.r_[column[form.columns[kept]], form.size + keys // form.height]
+    order = np.argsort(columns, kind="stable")
+    # All draws count as random, so that other numbers of this pattern have the same layout.
+    values = Entries.joined([form.values[kept], Entries.of_table(Table(draws))])
+    # The values are scaled already, and a slot has no unit of its own.
+    units = np.r_[form.scales.columns[: form.size], np.ones(size)]
+    return replace(
+        form,
+        links=np.arange(size),
+        rows=np.r_[form.rows[kept], keys % form.height][order],
+        columns=columns[order],
+        values=values[order],
+        scales=form.scales._replace(columns=units),
+        terms=form.terms._replace(links=column[form.terms.links]),
+    )
+
+
+def _best_slots(users: Indices, uses: Indices, rows: Indices) -> Indices:
+    """A slot for each use, from the scenario of each, and the use and the row of each entry.
+
+    Links that are in the same rows share a slot. Where coefficients are zero at random, hardly any
+    are, and it is better to take each scenario's links in their order.
+    """
+    height = int(rows.max(initial=0)) + 1
+    words = np.random.default_rng(0).integers(2**32, size=height)
+    row_sets = np.bincount(uses, words[rows], len(users))
+
+    def size(slots: Indices) -> float:
+        keys = np.sort(slots[uses] * height + rows)
+        return float(np.count_nonzero(np.diff(keys)) + (slots.max(initial=0) + 1) ** 2 / 2)
+
+    by_rows = labels_of(ranks_of(labels_of(row_sets, users)), row_sets)
+    return min(by_rows, ranks_of(users), key=size)

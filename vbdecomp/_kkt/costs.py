@@ -13,7 +13,7 @@ from .._kernels.sparse.symbolic import Analysis, Elimination, Pattern
 # Below this cost of a step in one scenario, a second form of the kernels is not worth compiling.
 LEAST_LARGE_COST = 2.5e6
 # With more multiplications than this for each entry of the factor, BLAS beats the lanes.
-DENSE_FACTOR = 150.0
+DENSE_FACTOR = 300.0
 # Moving an entry to BLAS.
 BLAS_ENTRY_COST = 30.0
 # SYRK is considered from this many links. Beside its multiplications, each entry costs this.

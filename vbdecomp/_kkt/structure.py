@@ -74,8 +74,7 @@ class Structure:
         share: float = 1.0,
         slots: Slots | None = None,
     ) -> None:
-        self.slots, links = slots, form.links
-        form = slots.packed(form) if slots else form
+        self.slots, form = slots, slots.form if slots else form
         # BLAS has only doubles.
         self.contribution, has_blas = contribution or NO_CONTRIBUTION, precision is DOUBLE
         linked = np.concatenate([self.contribution.pairs.ravel(), form.terms.columns])
@@ -113,9 +112,7 @@ class Structure:
         self.is_summed = ~self.is_delayed & ~self.zero_diagonal[pairs].any(axis=1)
         self.schur_pairs = np.sort(form.links[pairs[self.is_summed] - form.size], axis=1)
         if slots:
-            ends = np.sort(links[slots.links][:, self.schur_pairs], axis=2).reshape(-1, 2)
-            keys, self.scattering = np.unique(ends @ [links[-1] + 1, 1], return_inverse=True)
-            self.schur_pairs = np.column_stack(np.divmod(keys, links[-1] + 1))
+            self.schur_pairs, self.scattering = slots.scattered(self.schur_pairs)
         # Rough costs of a factorisation and of a solve, in multiplications.
         solve = 6 * plan.factor_size + 12 * form.height + 2 * len(form.rows)
         flops = plan.flops * (tuning.BLAS_COST if self.is_large else 1.0)

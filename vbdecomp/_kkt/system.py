@@ -79,7 +79,7 @@ class NewtonSystem:
         may_delay = seam.size == 1 and is_plain
         groups = [
             (form, Structure(form, barrier, precision, may_delay, slots=own))
-            for form, own in zip_longest(forms[1:], slots if is_plain else ())
+            for form, own in zip_longest(forms[1:], slots)
         ]
         size, self._variables = forms[0].linkable, forms[0].size
         keys = [item.schur_pairs[:, 0] * size + item.schur_pairs[:, 1] for _, item in groups]
@@ -121,11 +121,11 @@ class NewtonSystem:
         starts = np.searchsorted(pairs[:, 0], np.arange(size + 1))
         self._schur = sp.csr_array((self._summed.real, pairs[:, 1].copy(), starts), (size, size))
 
-    def load(self, forms: list[ConicForm], seam: Seam) -> None:
+    def load(self, forms: list[ConicForm], seam: Seam, slots: Sequence[Slots | None] = ()) -> None:
         """Take other numbers in the same patterns. The point must then be started anew."""
         self._seam = seam
-        for block, form in zip(self.blocks, forms, strict=True):
-            block.load(form)
+        for block, form, own in zip_longest(self.blocks, forms, [None, *slots]):
+            block.load(own.form if own else form)
         for index, handover in self._handovers.items():
             handover.load(forms[1 + index])
 

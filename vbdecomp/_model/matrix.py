@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
@@ -66,9 +66,16 @@ class ScenarioMatrix:
     def from_triplets(cls, shape: tuple[int, int], triplets: Sequence[Triplet]) -> Self:
         """Build from (rows, columns, values) of each scenario, on the union of their patterns."""
         rows, columns, values = (np.concatenate(part) for part in zip(*triplets, strict=True))
-        width, count = max(shape[1], 1), len(triplets)
+        scenario = np.repeat(np.arange(len(triplets)), [len(part[2]) for part in triplets])
+        return cls.from_entries(shape, len(triplets), scenario, (rows, columns, values))
+
+    @classmethod
+    def from_entries(
+        cls, shape: tuple[int, int], count: int, scenario: Indices, triplet: Triplet
+    ) -> Self:
+        """Build from entries that each belong to one `scenario`, of `count` in all."""
+        (rows, columns, values), width = triplet, max(shape[1], 1)
         used, entry = np.unique(rows.astype(np.intp) * width + columns, return_inverse=True)
-        scenario = np.repeat(np.arange(count), [len(part[2]) for part in triplets])
         rows, columns = np.divmod(used, width)
         if count * len(used) > MOST_CELLS_PER_ENTRY * len(values):
             table = sp.csc_array((values, (scenario, entry)), (count, len(used)))
@@ -118,6 +125,40 @@ class ScenarioMatrix:
     @property
     def scenarios(self) -> int | None:
         return None if self._stored is None else len(self._stored)
+
+    @property
+    def sparse_draws(self) -> sp.csr_array | None:
+        """The table of `draws`, if it is stored without its zeros."""
+        return self._stored.table if isinstance(self._stored, SparseDraws) else None
+
+    def packed(self) -> "Packed":
+        """With each scenario's random entries moved to the front of their rows, if they are sparse.
+
+        The result's size follows one scenario's entries, and not the union of their patterns.
+        """
+        if (table := self.sparse_draws) is None:
+            return Packed(self, None)
+        count, height, found = table.shape[0], self.shape[0], table.sorted_indices().tocoo()
+        entries = self.varying[found.col]
+        keys = found.row.astype(np.intp) * height + self.rows[entries]
+        order = np.argsort(keys, kind="stable")
+        (scenarios, rows), columns = np.divmod(keys[order], height), self.columns[entries[order]]
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        lengths = np.diff(starts, append=len(keys))
+        longest, model = np.zeros((2, height), np.intp)
+        np.maximum.at(longest, rows[starts], lengths)
+        fullest = starts[lengths == longest[rows[starts]]]
+        model[rows[fullest]] = fullest
+        tops, own_rows = np.cumsum(longest) - longest, np.repeat(np.arange(height), longest)
+        usual = columns[np.arange(len(own_rows)) + (model - tops)[own_rows]]
+        cells = scenarios, tops[rows] + np.arange(len(keys)) - np.repeat(starts, lengths)
+        draws, true_columns = np.zeros((count, len(usual))), np.tile(usual, (count, 1))
+        draws[cells], true_columns[cells] = found.data[order], columns
+        fixed = np.delete(np.arange(len(self.rows)), self.varying)
+        places = np.r_[self.rows[fixed], own_rows], np.r_[self.columns[fixed], usual]
+        shared = np.r_[self.shared[fixed], np.zeros(len(usual))]
+        varying = len(fixed) + np.arange(len(usual))
+        return Packed(ScenarioMatrix(self.shape, *places, shared, varying, draws), true_columns)
 
     def values(self, scenario: int = 0) -> Array:
         """The value of every entry in one scenario."""
@@ -212,6 +253,42 @@ class ScenarioMatrix:
 
     def __repr__(self) -> str:
         return f"<{self.shape} matrix, {len(self.rows)} entries, {len(self.varying)} random>"
+
+
+class Packed(NamedTuple):
+    """In scenario k, random entry i of `matrix` stands in column `columns[k, i]`.
+
+    Without that table it stands where `matrix` says. With it, those are the columns of the scenario
+    that has the most entries in the row.
+    """
+
+    matrix: ScenarioMatrix
+    columns: Indices | None
+
+    def all_columns(self) -> Indices:
+        """A table of every entry's column, with a row for each scenario or one for all."""
+        if self.columns is None:
+            return self.matrix.columns[None]
+        table = np.tile(self.matrix.columns, (len(self.columns), 1))
+        table[:, self.matrix.varying] = self.columns
+        return table
+
+    def with_values(self, table: Array) -> ScenarioMatrix:
+        """The matrix before packing, with this table of values for the entries of `matrix`."""
+        shape, rows = self.matrix.shape, self.matrix.rows
+        if self.columns is None:
+            return ScenarioMatrix.from_values(shape, rows, self.matrix.columns, table)
+        scenarios, entries = cells = np.nonzero(table)
+        triplet = rows[entries], self.all_columns()[cells], table[cells]
+        return ScenarioMatrix.from_entries(shape, len(table), scenarios, triplet)
+
+    def total_pull(self, duals: Array) -> Array:
+        """The sum over the scenarios of each one's transposed matrix times its row of `duals`."""
+        matrix = self.matrix
+        if self.columns is None:
+            return np.asarray(matrix.transpose().dot(duals).sum(axis=0))
+        terms = matrix.table() * duals[:, matrix.rows]
+        return np.bincount(self.all_columns().ravel(), terms.ravel(), matrix.shape[1]).astype(float)
 
 
 def _joined(tables: Sequence[Draws]) -> Draws:

@@ -18,7 +18,7 @@ from .._base.arrays import Array, Indices
 from .._base.errors import InputError
 from .._base.seam import Seam
 from .._model.constraints import Constraint
-from .._model.matrix import ScenarioMatrix
+from .._model.matrix import Packed, ScenarioMatrix
 from .._model.point import Point, StagePoint, duals_of, multipliers_of
 from .._model.problem import Problem
 from .._model.shapes import Curved, Shape
@@ -29,9 +29,13 @@ Numbers = NDArray[Any]
 
 
 class _Product:
-    """A `ScenarioMatrix`, made ready to multiply many tables of shape (1 or K, n)."""
+    """A `ScenarioMatrix`, made ready to multiply many tables of shape (1 or K, n).
 
-    def __init__(self, matrix: ScenarioMatrix) -> None:
+    A technology, which multiplies only tables of one row, is packed.
+    """
+
+    def __init__(self, matrix: ScenarioMatrix, is_technology: bool = False) -> None:
+        self._packed = matrix, _ = matrix.packed() if is_technology else Packed(matrix, None)
         self._matrix, count = matrix, len(matrix.varying)
         self._shared = sp.csr_array((matrix.shared, (matrix.rows, matrix.columns)), matrix.shape)
         pattern = self._shared.indices, self._shared.indptr
@@ -48,8 +52,19 @@ class _Product:
         matrix = self._matrix
         if matrix.draws is None:
             return product
-        terms = matrix.draws * table[:, matrix.columns[matrix.varying]]
+        own = self._packed.columns
+        values = table[:, matrix.columns[matrix.varying]] if own is None else table[0, own]
+        terms = matrix.draws * values
         return product + (self._scatter @ (np.abs(terms) if absolute else terms).T).T
+
+    def total_pull(self, table: Array, absolute: bool) -> Array:
+        """The sum of the transposed products over the scenarios."""
+        packed = self._packed
+        if packed.columns is None:
+            return np.asarray(self.transposed(table, absolute).sum(axis=0))
+        return (packed._replace(matrix=abs(packed.matrix)) if absolute else packed).total_pull(
+            table
+        )
 
 
 class Piece(NamedTuple):
@@ -138,7 +153,7 @@ class ConstraintMap:
     def _products(self) -> list[tuple[Part, Piece, Part, _Product]]:
         """Each matrix, with the part whose variables it multiplies."""
         return [
-            (part, piece, owner, _Product(matrix))
+            (part, piece, owner, _Product(matrix, owner is not part))
             for part, piece in self.pieces()
             for owner, matrix in (
                 (part, piece.constraint._matrix),
@@ -187,7 +202,7 @@ class ConstraintMap:
             if owner is part:
                 part.of_columns(out)[:] += product.transposed(table, absolute)
             else:
-                linked += product.transposed(table, absolute).sum(axis=0)
+                linked += product.total_pull(table, absolute)
         out[self.first.columns] += self.seam.sum(linked)
         for part, chances, product in self._terms if self.problem._coupling else ():
             part.of_columns(out)[:] += chances * product.transposed(

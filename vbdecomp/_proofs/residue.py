@@ -8,15 +8,15 @@ scaled to a largest entry of one. A row or a column that is merely in small unit
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._base.arrays import Array, Indices, Mask
 from .._base.seam import Seam
-from .._model.constraints import Constraint
 from .._model.groups import Group
-from .._model.matrix import ScenarioMatrix
+from .._model.matrix import Packed, ScenarioMatrix
 from .._model.problem import Problem
 from .._model.shapes import ratio
 from .._model.stage import Stage
@@ -25,6 +25,9 @@ from .._model.stage import Stage
 RESIDUE, LARGEST_RESIDUE = 1e-12, 1e-9
 # Besides the scenarios with tiny coefficients, so many others tell the size of a column.
 SAMPLED_SCENARIOS = 16
+# Residue does harm where it hides a bound or a ray. So it is sought only if a tiny coefficient is
+# in a row or a column with fewer than this many that are not.
+FEWEST_SOUND = 5
 
 
 class _Piece(NamedTuple):
@@ -33,7 +36,7 @@ class _Piece(NamedTuple):
     `rows` and `columns` number them through all stages and scenarios.
     """
 
-    matrix: ScenarioMatrix
+    packed: Packed
     scenarios: Indices
     rows: Indices
     columns: Indices
@@ -43,10 +46,11 @@ class _Piece(NamedTuple):
 def without_residue(problem: Problem, seam: Seam) -> tuple[Problem, int]:
     """Also the number of coefficients that it lacks, on all ranks."""
     stages = problem._stages
-    suspects = [_suspects(stage) for stage, _ in stages]
+    matrices = [_matrices(stage) for stage, _ in stages]
+    suspects = list(map(_suspects, matrices))
     if not seam.max(np.array([float(any(map(len, suspects)))]))[0]:
         return problem, 0
-    pieces, costs, reaches = _flattened(stages, suspects)
+    pieces, costs, reaches = _flattened(stages, matrices, suspects)
     is_residue = _residue([p for own in pieces for p in own], costs, reaches, problem, seam)
     cleaned, counts = [], []
     for (stage, scenarios), own in zip(stages, pieces, strict=True):
@@ -57,10 +61,10 @@ def without_residue(problem: Problem, seam: Seam) -> tuple[Problem, int]:
     return (_with_stages(problem, cleaned), total) if total else (problem, 0)
 
 
-def _matrices(stage: Stage) -> list[tuple[Constraint, ScenarioMatrix, bool]]:
+def _matrices(stage: Stage) -> list[tuple[Packed, bool]]:
     """Of its linear rows, each with whether it is a technology."""
     return [
-        (item, matrix, is_linked)
+        (matrix.packed() if is_linked else Packed(matrix, None), is_linked)
         for item in stage.constraints
         if item._shape.is_entrywise
         for matrix, is_linked in ((item._matrix, False), (item._technology, True))
@@ -72,31 +76,68 @@ def _is_tiny(values: Array) -> Mask:
     return (values <= LARGEST_RESIDUE) & (values >= -LARGEST_RESIDUE) & (values != 0)
 
 
-def _suspects(stage: Stage) -> Indices:
+def _suspects(matrices: list[tuple[Packed, bool]]) -> Indices:
     """The scenarios with a tiny coefficient. Scenario 0 stands for all, in one that is shared."""
+    constraints: list[list[ScenarioMatrix]] = []
+    for (matrix, _), is_linked in matrices:
+        constraints += [] if is_linked else [[]]
+        constraints[-1].append(matrix)
     found = [np.zeros(0, np.intp)]
-    for _, matrix, _ in _matrices(stage):
-        found += [np.zeros(1, np.intp)] * bool(_is_tiny(matrix.shared).any())
-        if matrix.draws is not None and (is_tiny := _is_tiny(matrix.draws)).any():
-            found.append(np.flatnonzero(is_tiny.any(axis=1)))
+    for parts in constraints:
+        is_drawn = any(part.draws is not None and _is_tiny(part.draws).any() for part in parts)
+        if is_drawn or any(_is_tiny(part.shared).any() for part in parts):
+            parts = parts if is_drawn else [part.take(slice(1)) for part in parts]
+            found.append(np.flatnonzero(_have_lonely_residue(parts)))
     return np.concatenate(found)
 
 
+def _have_lonely_residue(parts: list[ScenarioMatrix]) -> Mask:
+    """Whether each scenario has a tiny value in a row or a column with few that are not. The
+    `parts` are a matrix and its technology."""
+
+    def counts(part: ScenarioMatrix, places: Indices, size: int) -> Array:
+        """Of the tiny values and of the others, as (2, size, scenarios)."""
+        entries = np.arange(len(places))
+        sums = sp.csr_array(
+            (np.ones(len(places), np.int32), (places, entries)), (size, len(places))
+        )
+        fixed, random = _kinds(part.shared), sums[:, part.varying]
+        drawn = (0, 0) if part.draws is None else (random @ own.T for own in _kinds(part.draws))
+        return np.array(
+            [(sums @ own)[:, None] + more for own, more in zip(fixed, drawn, strict=True)]
+        )
+
+    by_row: Any = sum(counts(part, part.rows, part.shape[0]) for part in parts)
+    found = np.zeros(1, bool)
+    for tiny, sound in by_row, *(counts(part, part.columns, part.shape[1]) for part in parts):
+        found = found | ((tiny > 0) & (sound < FEWEST_SOUND)).any(axis=0)
+    return found
+
+
+def _kinds(values: Array) -> tuple[Mask, Mask]:
+    is_tiny = _is_tiny(values)
+    return is_tiny, (values != 0) & ~is_tiny
+
+
 def _flattened(
-    stages: list[tuple[Stage, int]], suspects: list[Indices]
+    stages: list[tuple[Stage, int]],
+    matrices: list[list[tuple[Packed, bool]]],
+    suspects: list[Indices],
 ) -> tuple[list[list[_Piece]], Array, Array]:
     """Each stage's pieces; and the magnitude of each column's cost, and of its larger bound."""
     pieces, costs, reaches, top, left = [], [], [], 0, 0
-    for (stage, count), own in zip(stages, suspects, strict=True):
+    for (stage, count), its_matrices, own in zip(stages, matrices, suspects, strict=True):
         sample = np.linspace(0, count - 1, SAMPLED_SCENARIOS if stage._scenarios else 1)
         scenarios = np.union1d(own, sample.astype(np.intp))
         each, found = np.arange(len(scenarios))[:, None], []
-        for item, matrix, is_linked in _matrices(stage):
-            top += 0 if is_linked else len(scenarios) * item._shape.size
-            rows = top - (1 + each) * item._shape.size + matrix.rows
-            columns = matrix.columns + (0 * each if is_linked else left + each * stage.size)
+        for packed, is_linked in its_matrices:
+            matrix, columns = packed.matrix, packed.all_columns()
+            top += 0 if is_linked else len(scenarios) * matrix.shape[0]
+            rows = top - (1 + each) * matrix.shape[0] + matrix.rows
+            columns = columns[scenarios % len(columns)]
+            columns += 0 if is_linked else left + each * stage.size
             sizes = np.broadcast_to(np.abs(matrix.take(scenarios).table()), rows.shape)
-            found.append(_Piece(matrix, scenarios, rows, columns, sizes))
+            found.append(_Piece(packed, scenarios, rows, columns, sizes))
         cost, lower, upper = (
             np.abs(np.broadcast_to(table, (count, stage.size))[scenarios]).ravel()
             for table in (stage.cost, stage.lower, stage.upper)
@@ -175,26 +216,31 @@ def _have_twins(
     return have_twins > 0
 
 
-def _zeroed(piece: _Piece, is_residue: Mask, count: int) -> tuple[ScenarioMatrix, int]:
-    """Also how many coefficients it lacks, in `count` scenarios."""
-    matrix, is_dropped = piece.matrix, np.asarray(is_residue.all(axis=0))
+def _zeroed(piece: _Piece, is_residue: Mask, count: int) -> tuple[ScenarioMatrix | None, int]:
+    """None if it has no residue. Also how many coefficients it lacks, in `count` scenarios."""
+    matrix, is_dropped = piece.packed.matrix, np.asarray(is_residue.all(axis=0))
     is_dropped[matrix.varying] = False
     is_drawn = is_residue[:, matrix.varying]
     if not (lacking := count * int(is_dropped.sum()) + int(is_drawn.sum())):
-        return matrix, 0
+        return None, 0
     if matrix.draws is not None and is_drawn.any():
         draws = matrix.draws.copy()
         draws[piece.scenarios] *= ~is_drawn
         is_dropped[matrix.varying] = ~draws.any(axis=0)
         matrix = replace(matrix, draws=draws)
+    if piece.packed.columns is not None:
+        return piece.packed.with_values(matrix.table() * ~is_dropped), lacking
     return matrix.with_entries(~is_dropped), lacking
 
 
-def _with_matrices(stage: Stage, matrices: list[ScenarioMatrix]) -> Stage:
-    """In the places of its `_matrices`."""
+def _with_matrices(stage: Stage, matrices: list[ScenarioMatrix | None]) -> Stage:
+    """In the places of its `_matrices`, unless they are None."""
     new, stage = iter(matrices), copy(stage)
     stage.constraints = tuple(
-        item._replace(matrix=next(new), technology=item._technology and next(new))
+        item._replace(
+            matrix=next(new) or item._matrix,
+            technology=item._technology and (next(new) or item._technology),
+        )
         if item._shape.is_entrywise
         else item
         for item in stage.constraints

@@ -110,16 +110,10 @@ def _through_activities(
 ) -> Constraint:
     matrix, rows = item._technology, np.unique(summed.rows)
     assert matrix is not None
-    kept = ~np.isin(matrix.rows, rows)
-    technology = ScenarioMatrix(
-        (matrix.shape[0], size),
-        np.concatenate([matrix.rows[kept], rows]),
-        np.concatenate([matrix.columns[kept], start + np.arange(len(rows))]),
-        np.concatenate([matrix.shared[kept], np.ones(len(rows))]),
-        (np.cumsum(kept) - 1)[matrix.varying],
-        matrix.draws,
-    )
-    return item._replace(technology=technology)
+    shape, count = (matrix.shape[0], size), len(rows)
+    activities = ScenarioMatrix((shape[0], count), rows, np.arange(count), np.ones(count))
+    parts = (matrix.with_entries(~np.isin(matrix.rows, rows)), 0, 0), (activities, 0, start)
+    return item._replace(technology=ScenarioMatrix.assemble(shape, parts))
 
 
 def _extended(first: Stage, summed: list[ScenarioMatrix], counts: list[int]) -> Stage:

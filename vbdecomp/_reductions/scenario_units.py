@@ -16,7 +16,7 @@ from .._kernels.runtime.tiles import median_magnitudes
 from .._kernels.sparse.least_squares import DATA_WEIGHT, robust_fit
 from .._model.checks import INFINITE_SIDE
 from .._model.constraints import Sides
-from .._model.matrix import ScenarioMatrix
+from .._model.matrix import Packed, ScenarioMatrix
 from .._model.point import Point, StagePoint
 from .._model.stage import Stage
 from .chain import Chain, Reduction
@@ -125,7 +125,8 @@ def _factors(stage: Stage, probabilities: Array) -> Factors | None:
         entries[:, 2] = columns[item._matrix.columns]
         coefficients.append(_Numbers.of_matrix(entries, item._matrix))
         if item._technology:
-            coefficients.append(_Numbers.of_matrix(own[item._technology.rows], item._technology))
+            technology = item._technology.packed().matrix
+            coefficients.append(_Numbers.of_matrix(own[technology.rows], technology))
         data += [_Numbers.of_vector(own, side) for side in item._sides[:2]]
         rows.append(own)
     is_free, is_in_no_row = np.arange(tops) > OBJECTIVE, np.ones(tops, bool)
@@ -224,7 +225,8 @@ def _rescaled(stage: Stage, factors: Factors) -> Stage:
 
 
 def _times(matrix: ScenarioMatrix, rows: Array | None, columns: Array | None) -> ScenarioMatrix:
-    table = matrix.table()
-    for factors, places in (rows, matrix.rows), (columns, matrix.columns):
+    packed = matrix.packed() if columns is None else Packed(matrix, None)
+    table = packed.matrix.table()
+    for factors, places in (rows, packed.matrix.rows), (columns, packed.matrix.columns):
         table = table if factors is None else table * factors[:, places]
-    return ScenarioMatrix.from_values(matrix.shape, matrix.rows, matrix.columns, table)
+    return packed.with_values(table)

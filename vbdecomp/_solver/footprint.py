@@ -70,7 +70,8 @@ def _coupled(stage: Stage) -> int:
         own.append(np.array([stage.quadratic.rows, stage.quadratic.columns]))
     for item in stage.constraints:
         cones = item._shape.cone_indices()
-        for edges, matrix in ((own, item._matrix), (linked, item._technology)):
+        technology = item._technology and item._technology.packed().matrix
+        for edges, matrix in ((own, item._matrix), (linked, technology)):
             if matrix is not None:
                 edges.append(np.array([nodes + cones[matrix.rows], matrix.columns]))
         nodes += int(cones.max(initial=-1)) + 1

@@ -7,8 +7,6 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.seam import Seam
-from .._form.slots import slots_pay
-from .._kernels.runtime.lanes import WIDTH
 from .._model.point import StagePoint, duals_at
 from .._model.result import Certificate, Result, Status, Structure
 from .._model.stage import Stage, counted
@@ -17,14 +15,10 @@ from .._model.trees.tree import Tree
 from .._proofs.constraint_map import ConstraintMap
 from .._proofs.findings import MOST_NAMED, constraint_name, in_a_list
 from .._proofs.units import natural_units
-from .._reductions.finder.payoff import GROUP_WORK, PAIR_WORK
+from .._reductions.finder.payoff import SETUP_WORK, group_work
 from .settings import Settings
 from .starts import point_of
 
-# A row, column or coefficient is analysed once, for about the work of this many in every step.
-SETUP_WORK = 0.5
-# An estimate must not depend on the machine, so it is for a usual number of cores.
-CORES = 4
 # A proof has many multipliers that only rounding left. One that is named has this share at least.
 NAMED_SHARE = 1e-3
 
@@ -47,28 +41,16 @@ def _entries(stage: Stage) -> int:
 
 
 def _work(tree: Tree, outline: Outline, depth: int) -> float:
-    """Of a step, in the units of `finder/payoff.py`.
-
-    Like subtrees share lanes even if their parents differ. Each then has zeros on the other
-    parents' variables. Those make one dense block, unless there are enough of them for slots.
-    """
+    """Of a step, in the units of `finder/payoff.py`. Like subtrees share lanes."""
     entries = np.array([_entries(stage) for stage in tree.stages])
     below = np.full(tree.nodes[-1], float(entries[-1]))
     for t in range(len(tree.stages) - 1, depth, -1):
         below = entries[t - 1] + np.bincount(outline.parents[t], below)
     used = [item._technology.columns for item in tree.stages[depth].constraints if item._technology]
     state = len(np.unique(np.concatenate([np.zeros(0, np.intp), *used])))
-    shapes, parents = outline.shapes[depth], outline.parents[depth]
+    shapes = outline.shapes[depth]
     counts = np.bincount(shapes)
-    sizes, tiles = np.bincount(shapes, below) / counts, -(-counts // WIDTH)
-    pairs = np.unique(shapes * tree.nodes[depth - 1] + parents) // tree.nodes[depth - 1]
-    links = state * np.bincount(pairs).astype(float)
-    has_slots = slots_pay(state, links, sizes)
-    block = PAIR_WORK * np.where(has_slots, state, links) ** 2 / 2
-    # With slots, each subtree's block is scattered, and its zeros are read once.
-    summing = np.where(has_slots, counts * (block + SETUP_WORK * links), block * (1 + links / 300))
-    groups = GROUP_WORK + SETUP_WORK * sizes + summing
-    groups += (sizes + block * (1 + state / 30)) * -(-tiles // CORES)
+    groups = group_work(counts, np.bincount(shapes, below) / counts, state)
     return float((1 + SETUP_WORK) * (entries[:depth] @ tree.nodes[:depth]) + groups.sum())
 
 

@@ -86,7 +86,7 @@ class Workspace:
             del before, system
             system = analyse(conic)
         else:
-            system.load(conic.forms, seam)
+            system.load(conic.forms, seam, conic.slots)
         self._kept = conic, system
         return self._kept
 

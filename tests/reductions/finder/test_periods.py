@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import vbdecomp as vb
+from tests.support import chain_models, tree_models
 from tests.support.one_stage import as_one_stage
 from tests.support.periods import chain, chains, ring, storage, tree
+from vbdecomp._interop.cvxpy.program import one_stage
 
 MODELS = {
     "chain": lambda: storage(chain(1700)),
@@ -15,6 +17,8 @@ MODELS = {
     "squares": lambda: storage(chain(900), 4, squares=1.0),
     "three chains": lambda: storage(chains(3, 700)),
     "tree": lambda: storage(tree(2, 10)),
+    "bushy tree": lambda: storage(tree(9, 3), 5, has_cap=True),
+    "many states": lambda: storage(chain(900), 24),
 }
 
 
@@ -37,9 +41,42 @@ def test_rows_and_columns_in_any_order():
     assert result.objective == pytest.approx(vb.solve(given).objective, rel=1e-7)
 
 
-def test_a_chain_with_many_states_stays_whole():
-    result = vb.solve(storage(chain(300), 60), max_iterations=1)
+def test_a_chain_that_is_as_wide_as_long_stays_whole():
+    result = vb.solve(storage(chain(60), 60), max_iterations=1)
     assert result.structure.scenarios == 0
+
+
+IN_CVXPY = {
+    "lags round a ring": lambda: chain_models.hydro_cascade(3, 800, seed=4),
+    "a drawdown of many assets": lambda: chain_models.cdar(5000, 70, seed=4),
+    "nested risk": lambda: tree_models.hydrothermal_tree((3,) * 5, 4, 3, 0.5, seed=4),
+    "unequal branching": lambda: tree_models.pension_tree((2, 20, 4, 3), 8, seed=4),
+    "rows by kind": lambda: tree_models.mpc_tree((2,) * 5 + (1,) * 14, 10, seed=4),
+    "capacities at each node": lambda: tree_models.expansion_tree((3, 3, 2), 2, 40, seed=4),
+    "path by path": lambda: tree_models.split_tree((3,) * 5, 3, seed=4),
+}
+
+
+@pytest.mark.parametrize("name", IN_CVXPY)
+def test_models_as_people_write_them(name):
+    model = IN_CVXPY[name]()
+    value, stats = model.solve(solver=vb.cvxpy_solver()), model.solver_stats
+    assert model.status == "optimal" and stats.extra_stats["scenarios"] >= 8
+    assert "a chain or tree of periods" in stats.extra_stats["structure"]
+    assert stats.num_iters < 45
+    peer = "HIGHS" if model.objective.expr.is_pwl() else "CLARABEL"
+    assert value == pytest.approx(model.solve(solver=peer), rel=1e-6)
+
+
+def test_a_tree_written_path_by_path_takes_new_numbers():
+    models = [tree_models.split_tree((3,) * 5, 3, seed=seed) for seed in range(2)]
+    first, second = (one_stage(m.get_problem_data(vb.cvxpy_solver())[0]) for m in models)
+    solver = vb.Solver(first)
+    solver.solve()
+    solver.update(second)
+    result = solver.solve()
+    assert "after merging" in str(result.structure) and vb.check(second, result)
+    assert result.objective == pytest.approx(vb.solve(second, decompose=False).objective, rel=1e-7)
 
 
 def test_an_infeasible_chain_has_a_proof():

@@ -68,7 +68,7 @@ def degrees(pointers: Indices, columns: Indices, width: int) -> Indices:
 
 
 @helper
-def _root(parents: Indices, node: int) -> int:
+def root_of(parents: Indices, node: int) -> int:
     while parents[node] != node:
         parents[node] = parents[parents[node]]
         node = parents[node]
@@ -92,7 +92,7 @@ def connected(
         if owners[cone] < 0 or not first[owners[cone]]:
             for at in range(pointers[cone], pointers[cone + 1]):
                 if not first[columns[at]]:
-                    other = _root(parents, columns[at])
+                    other = root_of(parents, columns[at])
                     root = other if root < 0 else root
                     parents[max(root, other)] = min(root, other)
                     root = min(root, other)

@@ -27,8 +27,9 @@ LONG_ROW = 32
 class Matrix(NamedTuple):
     """A stage's linear rows. Its columns are its own variables, and then the first stage's.
 
-    Entry e has the value `shared[e]`, or else `draws[scenario, sources[e]]`. `neighbours` lists
-    the rows of each column, between its `starts`.
+    Entry e has the value `shared[e]`, or else `draws[scenario, sources[e]]`. The last draws have
+    their columns in `links`, if scenarios link to different first-stage variables. `neighbours`
+    lists the rows of each column, between its `starts`.
     """
 
     pointers: Indices
@@ -37,6 +38,7 @@ class Matrix(NamedTuple):
     shared: Array
     sources: Indices
     draws: Array
+    links: Indices
     starts: Indices
     neighbours: Indices
 
@@ -45,6 +47,12 @@ class Matrix(NamedTuple):
 def _value(matrix: Matrix, scenario: int, entry: int) -> float:
     source = matrix.sources[entry]
     return matrix.shared[entry] if source < 0 else matrix.draws[scenario, source]
+
+
+@inlined
+def _column(matrix: Matrix, scenario: int, entry: int) -> int:
+    link = matrix.sources[entry] - (matrix.draws.shape[1] - matrix.links.shape[1])
+    return matrix.columns[entry] if link < 0 else matrix.links[scenario, link]
 
 
 @inlined
@@ -64,7 +72,7 @@ def _verdict(
     free, fixed, largest = 0, 0.0, 0.0
     least = most = least_terms = most_terms = 0.0
     for entry in range(matrix.pointers[row], matrix.pointers[row + 1]):
-        value, column = _value(matrix, k, entry), matrix.columns[entry]
+        value, column = _value(matrix, k, entry), _column(matrix, k, entry)
         if value == 0:
             continue
         ends = value * box[0, column], value * box[1, column]
@@ -143,7 +151,7 @@ def tighten(
                 continue
             is_kept[k, row], is_exact = False, is_exact and holds
             for entry in range(matrix.pointers[row], matrix.pointers[row + 1]):
-                value, column = _value(matrix, k, entry), matrix.columns[entry]
+                value, column = _value(matrix, k, entry), _column(matrix, k, entry)
                 if value == 0 or box[0, column] == box[1, column]:
                     continue
                 ends = (lower - fixed) / value, (upper - fixed) / value
@@ -174,7 +182,7 @@ def _may_go(
 ) -> bool:
     """Whether each of its free variables can take a bound."""
     for entry in range(matrix.pointers[row], matrix.pointers[row + 1]):
-        limit, column = LARGEST_BOUND * abs(_value(matrix, k, entry)), matrix.columns[entry]
+        limit, column = LARGEST_BOUND * abs(_value(matrix, k, entry)), _column(matrix, k, entry)
         is_huge = limit <= abs(lower) < np.inf or limit <= abs(upper) < np.inf
         if limit and box[0, column] != box[1, column] and (column >= movable or is_huge):
             return False
@@ -194,7 +202,8 @@ def restore_duals(
         dual = 0.0
         for at in range(len(codes) - 1, -1, -1):
             scenario, entry = divmod(codes[at] >> 1, entries)
-            k, row, column = scenario + repeat, matrix.rows[entry], matrix.columns[entry]
+            k, row = scenario + repeat, matrix.rows[entry]
+            column = _column(matrix, k, entry)
             held = bounds[k, column] if column < size else first_bounds[column - size]
             if (held < 0) == (codes[at] & 1):
                 wanted = held / _value(matrix, k, entry)
@@ -203,7 +212,7 @@ def restore_duals(
             if not dual or (at and earlier[0] == scenario and matrix.rows[earlier[1]] == row):
                 continue
             for entry in range(matrix.pointers[row], matrix.pointers[row + 1]):
-                term, column = dual * _value(matrix, k, entry), matrix.columns[entry]
+                term, column = dual * _value(matrix, k, entry), _column(matrix, k, entry)
                 if column < size:
                     bounds[k, column] = _less(bounds[k, column], term)
                 else:

@@ -33,6 +33,10 @@ class Precision:
         """From shape (n,) to one that broadcasts to (n, limbs * WIDTH)."""
         return numbers[:, None]
 
+    def in_own_lanes(self, numbers: Numbers) -> NDArray[np.float64]:
+        """From shape (..., WIDTH) to (..., limbs * WIDTH)."""
+        return numbers
+
 
 class _Extended(Precision):
     """Pairs of doubles. NumPy carries a pair as a complex number: the head, then the tail."""
@@ -56,6 +60,9 @@ class _Extended(Precision):
 
     def in_all_lanes(self, numbers: Numbers) -> NDArray[np.float64]:
         return np.repeat(np.column_stack([numbers.real, numbers.imag]), WIDTH, axis=1)
+
+    def in_own_lanes(self, numbers: Numbers) -> NDArray[np.float64]:
+        return np.concatenate([numbers.real, numbers.imag], axis=-1)
 
 
 class _Scalar(Precision):

@@ -114,6 +114,11 @@ class Tiling:
         write_rows(table.reshape(len(table), table[0].size), buffer)
         return buffer
 
+    def by_tile(self, table: NDArray[Any]) -> NDArray[Any]:
+        """From shape (scenarios, n) to (tiles, n, width)."""
+        scenarios = np.minimum(np.arange(self.tiles * self.width), self.scenarios - 1)
+        return np.ascontiguousarray(table[scenarios].reshape(self.tiles, self.width, -1).mT)
+
     def turns(self, length: int) -> Buffer:
         """Two integers for each tile: its place in a run of up to `length` tiles of one chunk, and
         whether it ends that run."""
@@ -165,6 +170,32 @@ def write_tiles(
 ) -> None:
     """Set entry entries[i] of each scenario to factors[i] * table[scenario, columns[i]]."""
     _write_tiles(read_only(table), *map(np.array, (columns, factors, entries)), buffer.array)
+
+
+def add_scattered(
+    buffer: Buffer, count: int, targets: NDArray[np.int32], totals: NDArray[Any]
+) -> None:
+    """Add each lane of the first `count` entries to its place among `totals`, which may be pairs.
+
+    `targets` is (tiles, entries, width).
+    """
+    limbs = totals.view(np.float64).reshape(len(totals), -1)
+    _add_scattered(buffer.array, count, targets, limbs)
+
+
+@compiled
+def _add_scattered(tiles: Any, count: int, targets: Any, totals: Any) -> None:
+    width, is_pair = targets.shape[2], totals.shape[1] > 1
+    for tile in range(len(tiles)):
+        for i in range(count):
+            for lane in range(width):
+                at, value = targets[tile, i, lane], tiles[tile, i, lane]
+                before = totals[at, 0]
+                totals[at, 0] = total = before + value
+                if is_pair:
+                    taken = total - before
+                    lost = (before - (total - taken)) + (value - taken)
+                    totals[at, 1] += lost + tiles[tile, i, width + lane]
 
 
 def read_only(table: NDArray[np.float64]) -> NDArray[np.float64]:

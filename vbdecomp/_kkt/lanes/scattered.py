@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ..._base.arrays import Array
 from ..._form.conic import ConicForm
 from ..._kernels.runtime import vectors
 from ..._kernels.runtime.precision import Numbers
 from ..._kernels.runtime.sweep import Step, Sweep
-from ..._kernels.runtime.tiles import Buffer, write_rows
-from ..block import Arithmetic, Report
+from ..._kernels.runtime.tiles import Buffer, add_scattered
+from ..block import Arithmetic, Layout, Report
 from ..structure import Structure
 from .block import ONE
 from .stages import LaneScenarios
@@ -16,42 +15,38 @@ from .stages import LaneScenarios
 
 class ScatteredScenarios(LaneScenarios):
     """Each scenario keeps what it sends. After the sweep those are added at its own links, in the
-    order of the scenarios, so no bit depends on the threads."""
+    order of the tiles, so no bit depends on the threads."""
 
     def __init__(self, form: ConicForm, structure: Structure, arithmetic: Arithmetic) -> None:
-        assert structure.slots is not None
-        self._slots, self._nodes = structure.slots, form.links[structure.slots.links]
-        self._link_count = len(form.links)
-        super().__init__(self._slots.packed(form), structure, arithmetic)
-        self._links, self._solved = (self._tiling.stored(self._nodes.shape[1]) for _ in range(2))
-        self._sent = self._tiling.stored(self._outgoing.schur.stop)
-
-    def load(self, form: ConicForm) -> None:
-        super().load(form if form is self._form else self._slots.packed(form))
+        slots = structure.slots
+        assert slots is not None
+        super().__init__(slots.form, structure, arithmetic)
+        tiling, at = self._tiling, Layout.of(len(slots.links), len(structure.schur_pairs))
+        self._links, self._solved = (tiling.stored(len(slots.form.links)) for _ in range(2))
+        self._sent = tiling.stored(self._outgoing.schur.stop - at.sums.stop)
+        self._scattered = at
+        self._nodes = tiling.by_tile(slots.links[slots.places])
+        targets = [part.start + slots.places for part in at[1:4]]
+        targets.append(at.schur.start + structure.scattering)
+        self._targets = tiling.by_tile(np.hstack(targets).astype(np.int32))
 
     def _set_links(self, first: Numbers) -> None:
-        write_rows(first[self._nodes], self._links)
+        self._links.array[:] = self._tiling.precision.in_own_lanes(first[self._nodes])
 
     def _set_solution(self, first: Numbers) -> None:
-        write_rows(first[self._nodes], self._solved)
+        self._solved.array[:] = self._tiling.precision.in_own_lanes(first[self._nodes])
 
     def _receive_solution(self, out: Buffer) -> Step:
         return vectors.scale(self._nodes.shape[1], ONE, self._solved, out)
 
     def _send(self, source: Buffer, part: slice) -> Step:
-        count = part.stop - part.start
-        return vectors.scale_lanes(count, self._data.weight, source, self._sent + part.start)
+        count, out = part.stop - part.start, self._sent + (part.start - self._outgoing.sums.stop)
+        return vectors.scale_lanes(count, self._data.weight, source, out)
 
     def _report(self, sweep: Sweep, through: slice, least: float = 0.0) -> Report:
         at = self._outgoing
-        self._sent.array[:, : min(through.stop, at.schur.start)] = 0.0
         report = super()._report(sweep, at.sums, least)
-        totals: list[Array] = [report.totals]
-        for part in at.right_side, at.dual_residual, at.dual_size, at.schur:
-            if part.start < through.stop:
-                places, size = self._slots.links.ravel(), self._link_count
-                if part is at.schur:
-                    places, size = self._structure.scattering, len(self._structure.schur_pairs)
-                sent = self._by_scenario(self._sent.array[:, part])
-                totals.append(np.bincount(places, sent.ravel(), size).astype(float, copy=False))
-        return report._replace(totals=np.concatenate(totals))
+        totals = np.zeros(self._scattered[at.index(through)].stop, report.totals.dtype)
+        totals[at.sums] = report.totals
+        add_scattered(self._sent, through.stop - at.sums.stop, self._targets, totals)
+        return report._replace(totals=totals)

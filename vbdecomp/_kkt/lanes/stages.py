@@ -49,9 +49,7 @@ class LaneScenarios(LaneBlock):
     def substitute(self, first: Numbers, delayed: Array) -> Report:
         self._set_solution(first)
         if len(delayed):
-            tiles, width = self._tiling.tiles, self._tiling.width
-            padded = delayed[np.minimum(np.arange(tiles * width), len(delayed) - 1)]
-            self._solution.array[:, self._structure.delayed] = padded.reshape(tiles, width, -1).mT
+            self._solution.array[:, self._structure.delayed] = self._tiling.by_tile(delayed)
         return super().substitute(first, delayed)
 
     def _set_solution(self, first: Numbers) -> None:

@@ -129,8 +129,10 @@ def _copies(
 
 def _on_parents(matrix: ScenarioMatrix, outcomes: Indices, above: Above) -> ScenarioMatrix:
     """Each scenario's technology, on its own parent's variables and zero on the others'."""
-    starts, parent = np.unique(above.starts, return_inverse=True)
-    is_own = parent[:, None] == np.arange(len(starts))
-    table = np.broadcast_to(outcomes[:, None], is_own.shape)
-    shape = matrix.shape[0], above.size
-    return _copies(matrix, table, shape, np.zeros_like(starts), starts, is_own.astype(float))
+    shape, count, first = (matrix.shape[0], above.size), len(outcomes), above.starts[:1]
+    if _is_shared(above.starts):
+        return _copies(matrix, outcomes[:, None], shape, np.zeros_like(first), first)
+    values = np.broadcast_to(matrix.take(outcomes).table(), (count, len(matrix.rows)))
+    scenarios, entries = np.nonzero(values)
+    places = matrix.rows[entries], matrix.columns[entries] + above.starts[scenarios]
+    return ScenarioMatrix.from_entries(shape, count, scenarios, (*places, values[values != 0]))

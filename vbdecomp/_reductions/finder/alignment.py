@@ -10,6 +10,7 @@ import numpy as np
 from ..._base.arrays import Indices, Mask
 from ..._base.deadline import checkpoint
 from ..._kernels.graphs import gathering, matching
+from ..._kernels.graphs.patterns import mixed
 from ..._kernels.sparse.symbolic import ranges
 from ..._model.shapes import ratio
 from .families import Family, PartContents
@@ -49,13 +50,17 @@ class Table(NamedTuple):
 
 
 class Aligner:
-    """Puts the columns and cones of a family's parts in one order."""
+    """Puts the columns and cones of a family's parts in one order.
 
-    def __init__(self, contents: PartContents, threads: int) -> None:
+    The `common` first-stage columns are told apart. All others count as one, the last link.
+    """
+
+    def __init__(self, contents: PartContents, common: Mask, threads: int) -> None:
         self._contents, self._program = contents, contents.program
         self._threads = threads
-        first = contents.parts.first
-        self._links, self._place = int(first.sum()), np.append(np.cumsum(first) - 1, 0)
+        self._common, self._links = common, int(common.sum()) + 1
+        self._place = np.append(np.where(common, np.cumsum(common), self._links) - 1, 0)
+        self._has_own_links = bool((contents.parts.first & ~common).any())
 
     def table(self, family: Family) -> Table | None:
         """None if the parts have too little in common to be solved together."""
@@ -69,6 +74,16 @@ class Aligner:
             is_regular = shapes == shapes[nodes.argmax()]
         regular = parts[is_regular]
         model = regular[contents.entries[regular].argmax()]
+        if self._has_own_links:
+            # Even one part in another order, as where a ring closes, would double the links.
+            known, is_usual = self._by_columns(regular)
+            if is_usual.all() and is_regular.all():
+                return known
+            if is_usual.mean() > 0.5:
+                is_regular[is_regular] = is_usual
+                table = self._matched(parts, regular[is_usual.argmax()], is_regular)
+                table.cones[is_regular, : len(known.kinds)] = known.cones[is_usual]
+                return table
         sample = regular[np.unique(np.linspace(0, len(regular) - 1, SAMPLE).astype(np.intp))]
         written = self._as_written(sample)
         used, random, own_random = self._footprint(written)
@@ -85,6 +100,25 @@ class Aligner:
             return table
         cells = len(parts) * self._footprint(table)[0]
         return table if cells <= max(FEW_CELLS, MOST_CELLS_PER_ENTRY * family.entries) else None
+
+    def _by_columns(self, parts: Indices) -> tuple[Table, Mask]:
+        """With the columns as written, and the cones that touch the same of them side by side.
+
+        Also which parts then have the commonest pattern. They are as in `_as_written`.
+        """
+        table, incidence = self._as_written(parts), self._program.incidence
+        self._place[table.columns] = self._links + np.arange(table.columns.shape[1])
+        lists = incidence.pointers, incidence.rows.columns
+        prints = gathering.prints(*lists, table.cones, self._place, self._links - 1)
+        prints = mixed.py_func(prints + table.kinds.astype(np.uint64))
+        labels = labels_of(prints.sum(axis=1))
+        is_usual = np.asarray(labels == np.bincount(labels).argmax())
+        model = prints[is_usual.argmax()]
+        if len(moved := np.flatnonzero(is_usual & (prints != model).any(axis=1))):
+            ranks = np.argsort(np.argsort(model, kind="stable"))
+            order = np.argsort(prints[moved], axis=1, kind="stable")[:, ranks]
+            table.cones[moved] = np.take_along_axis(table.cones[moved], order, axis=1)
+        return table, is_usual
 
     def _as_written(self, parts: Indices) -> Table:
         """The parts have the same numbers of columns, and of cones of each kind."""
@@ -103,7 +137,7 @@ class Aligner:
         random; and how many of those are in the scenario's own columns."""
         program, size = self._program, table.columns.shape[1]
         self._place[table.columns] = self._links + np.arange(size)
-        _, columns, values = gathering.union(
+        _, columns, values, _ = gathering.union(
             *program.matrix, table.rows(program), self._place, self._links + size
         )
         used, is_random = size + len(columns), np.isnan(values)
@@ -157,8 +191,8 @@ class Aligner:
 
     @cached_property
     def _local(self) -> Indices:
-        """Each first-stage column's own negative number. `_batch` fills in the others."""
-        return -1 - np.arange(self._program.width)
+        """Each link's negative number. `_batch` fills in the other columns."""
+        return np.where(self._common, -1 - np.arange(self._program.width), -1 - len(self._common))
 
     def _batch(self, parts: Indices) -> tuple[matching.Batch, Indices, Indices]:
         """With the program's numbers for its columns and cones."""

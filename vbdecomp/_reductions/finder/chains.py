@@ -1,65 +1,105 @@
-"""Cut a chain or ring of like periods into like segments, at the states between two periods."""
+"""Cut chains or rings of like periods into like segments, at the states between two periods."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.arrays import Indices, Mask
+from ..._base.arrays import Indices
 from ..._kernels.runtime.lanes import WIDTH
 from .labels import fingerprints, sums_between
 from .levels import ColumnGraph, Levels
+from .payoff import segment_count
 
-# A state at a cut fills a row of the factor through its whole segment. With more of them than this
-# the lanes may be slower than BLAS on the whole chain.
-MOST_STATES = 48
-# In levels: the usual and the least window in which a cut is sought, and the longest period.
-WINDOW, NARROWEST, LONGEST_PERIOD = 16, 4, 64
+# In levels: the window in which the first cut is sought, and the longest period.
+WINDOW, LONGEST_PERIOD = 16, 64
 # The share of a chain's levels that must repeat.
 REGULAR = 0.7
+# Segments count as alike if their numbers of columns are within this factor.
+UNEVEN = 1.1
 
 
-def cut_chain(
-    graph: ColumnGraph, ends: Levels, hubs: Mask, degrees: Indices, most: int
-) -> tuple[Indices, Indices] | None:
-    """The columns at the cuts, and one of each segment. `ends` are the levels from a far end."""
-    levels = _opened(graph, ends, hubs)
-    if not (found := _period(levels, degrees)):
+class Chain(NamedTuple):
+    """Its `levels` repeat with a `period`. A least cut of so many `states` lies within `width`
+    levels from `start`, and again in every period for `length` more levels."""
+
+    levels: Levels
+    period: int
+    start: int
+    length: int
+    width: int
+    states: int
+
+
+def cut_chains(graph: ColumnGraph, seeds: Indices, hubs: int) -> Indices | None:
+    """The columns at the cuts of the chains that have these columns, and that all use so many
+    `hubs`. There are none if the chains are best left whole. None means that they are no chains."""
+    if (model := _chain(graph, seeds[0])) is None:
+        return None
+    periods, shortest = model.length // model.period, -(-(model.width + 2) // model.period)
+    every = model.levels.depth / model.period
+    sizes = len(model.levels.columns) / every, model.states, hubs
+    if not (count := segment_count(len(seeds), periods, every - periods, shortest, *sizes)):
+        return seeds[:0]
+    cuts, length = [], periods // count * model.period
+    for chain in (_chain(graph, seed) if at else model for at, seed in enumerate(seeds)):
+        if chain is None or length % chain.period or not chain.width + 2 <= length <= chain.length:
+            return None
+        own = min(chain.length // length, round(count * chain.length / model.length))
+        firsts = chain.start + length * np.arange(own + 1)
+        cuts.append(graph.least_cuts(chain.levels, firsts, chain.width)[0])
+    return np.concatenate(cuts)
+
+
+def _chain(graph: ColumnGraph, seed: int) -> Chain | None:
+    levels = graph.levels(np.array([seed]))
+    if levels.depth < WINDOW or np.diff(levels.starts).max() * WIDTH > len(levels.columns):
+        return None
+    levels = _from_one_end(graph, levels)
+    if not (found := _period(levels, graph.degrees)):
         return None
     period, start, end = found
-    # What is left at the ends stays in the first stage, so short chains get fewer, longer segments.
-    for count in most, most // 2:
-        width = min(WINDOW, (end - start) // count // 4)
-        length = (end - start - width - 2) // count // period * period
-        if width >= NARROWEST and length > width + 1 and length * count >= REGULAR * levels.depth:
-            firsts = start + 1 + length * np.arange(count + 1)
-            cuts = graph.least_cuts(levels, firsts, width)
-            marked = levels.columns[levels.starts[firsts[:-1] + width]]
-            return (cuts, marked) if len(cuts) <= MOST_STATES * (count + 1) else None
-    return None
+    quarter = (end - start) // 4 // period * period
+    sizes = [len(levels.between(first, first + quarter)) for first in (start, end - quarter)]
+    if max(sizes) > UNEVEN * min(sizes):
+        return None
+    window = min(WINDOW, (end - start) // 3)
+    first = (start + end - window) // 2
+    cut, behind = graph.least_cuts(levels, np.array([first]), window)
+    if not len(cut):
+        return None
+    low, high = levels.of(cut).min(), levels.of(behind).max()
+    # The levels on both sides of a cut must be regular too.
+    width, start = int(high - low) + 1, start + 1 + int(low - 1 - start) % period
+    return Chain(levels, period, start, end - 1 - width - start, width, len(cut))
 
 
-def _opened(graph: ColumnGraph, levels: Levels, hubs: Mask) -> Levels:
-    """The levels of a chain as they are, or those of a ring with a piece left out."""
-    if levels.depth < 4 * WINDOW:
-        return levels
-    band = levels.between(levels.depth // 2, levels.depth // 2 + WINDOW)
-    is_outside, blocked = np.ones_like(hubs), hubs.copy()
+def _from_one_end(graph: ColumnGraph, levels: Levels) -> Levels:
+    """A ring has no end, so it is opened by leaving out one level on one of its two sides."""
+    middle, reach = levels.depth // 2, min(WINDOW, levels.depth // 2) // 2
+    band = levels.between(middle - reach, middle + reach)
+    is_outside, blocked = np.ones_like(graph.blocked), graph.blocked.copy()
     is_outside[band] = False
-    blocked[graph.levels(band[-1], is_outside).columns] = True
-    rest = graph.levels(levels.columns[0], blocked)
+    is_outside[graph.levels(band[-1:], is_outside).columns] = True
+    gap, beyond = (own[is_outside[own]] for own in map(levels.at, (middle, middle + 1)))
+    blocked[gap] = True
+    rest = graph.levels(beyond, blocked)
     is_ring = len(rest.columns) > REGULAR * len(levels.columns)
-    return graph.levels(rest.columns[-1], blocked) if is_ring else levels
+    return rest if is_ring else graph.levels(levels.columns[-1:])
 
 
 def _period(levels: Levels, degrees: Indices) -> tuple[int, int, int] | None:
-    """The period with which the levels repeat, and the first and the end of those that do.
+    """The period with which most levels repeat, and the first and the end of those that do.
 
     Where periods differ in which coefficients are zero, only the sizes of the levels repeat.
     """
     exact = sums_between(fingerprints(degrees[levels.columns]), levels.starts)
     for prints in exact, np.diff(levels.starts):
-        for lag in range(1, min(LONGEST_PERIOD, levels.depth // WIDTH)):
-            breaks = np.r_[-1, np.flatnonzero(prints[lag:] != prints[:-lag]), levels.depth - lag]
-            longest = np.diff(breaks).argmax()
-            first, end = int(breaks[longest]) + 1, int(breaks[longest + 1]) + lag
-            if end - first >= REGULAR * levels.depth:
-                return lag, first, end
+        lags = range(1, min(LONGEST_PERIOD, levels.depth // WIDTH) + 1)
+        counts = np.array([np.count_nonzero(prints[lag:] == prints[:-lag]) + lag for lag in lags])
+        if counts.max(initial=0) >= REGULAR * levels.depth:
+            # A rare period with a shape of its own, such as the last of a week, belongs in the lag.
+            misses = levels.depth - counts
+            lag = int(np.argmax(misses <= 2 * misses.min() + WIDTH)) + 1
+            repeats = np.flatnonzero(prints[lag:] == prints[:-lag])
+            return lag, int(repeats[0]), int(repeats[-1]) + 1 + lag
     return None

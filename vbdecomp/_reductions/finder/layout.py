@@ -31,7 +31,12 @@ def lay_out(
 ) -> list[Block]:
     """The first stage, then each group. The masks and the flag are as in `find_families`."""
     contents = PartContents(program, parts)
-    aligner = Aligner(contents, threads)
+    common = parts.first
+    if has_own_links:
+        common = (
+            2 * contents.links(np.where(declared, np.arange(len(declared)), -1))[2] > declared.sum()
+        )
+    aligner = Aligner(contents, common, threads)
     families = find_families(contents, declared, refused, has_own_links)
     tables = [(family, aligner.table(family)) for family in families]
     groups = _groups(program, [(family, table) for family, table in tables if table is not None])

@@ -8,9 +8,10 @@ from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
 from ..._base.arrays import Indices, Mask
 from ..._base.deadline import checkpoint
+from ..._kernels.graphs import levels as kernels
 from ..._kernels.graphs import patterns
-from ..._kernels.graphs.levels import levels_from
 from ..._kernels.sparse.symbolic import ranges
+from .parts import Parts
 from .program import Program
 
 
@@ -27,31 +28,60 @@ class Levels(NamedTuple):
     def between(self, first: int, end: int) -> Indices:
         return self.columns[self.starts[first] : self.starts[end]]
 
+    def at(self, level: int) -> Indices:
+        return self.between(level, level + 1)
+
+    def of(self, columns: Indices) -> Indices:
+        """The distance of each. One that the levels do not reach is further than all."""
+        distances = np.full(max(columns.max(), self.columns.max()) + 1, self.depth)
+        distances[self.columns] = np.repeat(np.arange(self.depth), np.diff(self.starts))
+        return distances[columns]
+
 
 class ColumnGraph:
-    """Two columns are neighbours if they share a row or a cone."""
+    """A program's columns without the `blocked` ones. Two are neighbours if they share an edge.
 
-    def __init__(self, program: Program) -> None:
-        self._pointers, self._columns = program.incidence.pointers, program.incidence.rows.columns
-        entries, self._starts = patterns.buckets(self._columns, program.width)
-        lengths = np.diff(self._pointers)
-        self._cones = np.repeat(np.arange(len(lengths)), lengths)[entries]
+    The edges are the rows and cones that join columns, or else all the `parts`.
+    """
 
-    def levels(self, source: int, blocked: Mask) -> Levels:
+    def __init__(self, program: Program, blocked: Mask, parts: Parts | None = None) -> None:
         checkpoint()
-        pattern = self._pointers, self._columns, self._starts, self._cones
-        return Levels(*levels_from(int(source), *pattern, blocked))
+        incidence, self.blocked = program.incidence, blocked
+        if parts is None:
+            cones = np.flatnonzero(np.diff(incidence.pointers) > 1)
+            sets = cones, np.arange(len(cones) + 1)
+        else:
+            sets = patterns.buckets(parts.cones, len(parts.sizes))
+        self._lists = kernels.edges_of(
+            incidence.pointers, incidence.rows.columns, *sets, blocked, 2 * (parts is None)
+        )
+        self.pointers, self.columns, self._starts, self._cones = self._lists
+        self.degrees = np.diff(self._starts)
 
-    def least_cuts(self, levels: Levels, firsts: Indices, width: int) -> Indices:
+    def levels(self, sources: Indices, blocked: Mask | None = None) -> Levels:
+        checkpoint()
+        blocked = self.blocked if blocked is None else blocked
+        return Levels(*kernels.levels_from(np.array(sources, np.intp), *self._lists, blocked))
+
+    def busiest(self, most: int) -> Mask:
+        """The columns from that degree up, without which no more than the `most` are connected."""
+        order = patterns.buckets(self.degrees, int(self.degrees.max()) + 1)[0]
+        count = kernels.joinable(order, self._starts, self._cones, len(self.pointers) - 1, most)
+        return self.degrees >= (self.degrees[order[count]] if count < len(order) else np.inf)
+
+    def least_cuts(self, levels: Levels, firsts: Indices, width: int) -> tuple[Indices, Indices]:
         """In each window of `width` levels from one of `firsts`, the fewest columns that part the
-        level before it from the one after. One maximum flow serves all windows."""
+        level before it from the one after. Also the columns of the windows up to those cuts.
+
+        One maximum flow serves all windows.
+        """
         windows = [(first - 1, first, first + width, first + width + 1) for first in firsts]
         before, inside, after = (
             np.concatenate([levels.between(own[at], own[at + 1]) for own in windows])
             for at in range(3)
         )
         columns, count = np.concatenate([inside, before, after]), len(inside)
-        lengths = np.diff(self._starts)[columns]
+        lengths = self.degrees[columns]
         touched = self._cones[ranges(self._starts[columns], lengths)]
         used, cones = np.unique(touched, return_inverse=True)
         # The nodes are each column's entrance and exit, then the source, the sink and the cones.
@@ -69,4 +99,5 @@ class ColumnGraph:
         spare.eliminate_zeros()
         is_reached = np.zeros(size, bool)
         is_reached[breadth_first_order(spare, source, return_predecessors=False)] = True
-        return inside[is_reached[:count] & ~is_reached[count : 2 * count]]
+        is_entered, is_left = is_reached[:count], is_reached[count : 2 * count]
+        return inside[is_entered & ~is_left], inside[is_entered]

@@ -70,7 +70,7 @@ def with_linking_columns(
 
     degrees = with_copies(program.degrees * (candidates & ~first))
     best, least, idle, settled = parts, REAL_CUT * parts.largest, None, 0
-    for linking in _outstanding(degrees):
+    for linking in outstanding(degrees):
         count = int(np.count_nonzero(linking & is_original))
         if not settled < count < least:
             continue
@@ -119,7 +119,7 @@ def coupling_cones(
     sample = joining[:: max(1, -(-len(joining) // CONSTRAINTS_TRIED))]
     size = int(parts.sizes[part])
     found, fewest = None, size
-    for cut in chain(_outstanding(widths), (labels == label for label in sample)):
+    for cut in chain(outstanding(widths), (labels == label for label in sample)):
         if cut.sum() < fewest:
             rest = connected_parts(program, ~inside, cones[~cut])
             pieces = int(np.count_nonzero(rest.sizes))
@@ -128,7 +128,7 @@ def coupling_cones(
     return found
 
 
-def _outstanding(counts: Indices) -> Iterator[Mask]:
+def outstanding(counts: Indices) -> Iterator[Mask]:
     """Sets of the largest counts, each of which ends at a gap; the widest gap comes first."""
     levels = np.flatnonzero(np.bincount(counts, minlength=2)[2:]) + 2
     gaps = levels / np.concatenate([[1], levels[:-1]])[: len(levels)]

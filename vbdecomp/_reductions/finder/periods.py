@@ -1,4 +1,4 @@
-"""Find scenarios in time: the segments of a chain, or the subtrees of a tree.
+"""Find scenarios with links of their own: the segments of a chain, or the subtrees of a tree.
 
 The states at the cuts join the first stage, beside the capacities that every period uses.
 """
@@ -9,27 +9,28 @@ import numpy as np
 
 from ..._base.arrays import Indices, Mask
 from ..._kernels.runtime.lanes import WIDTH
-from .chains import cut_chain
+from ..._kernels.sparse.symbolic import ranges
+from .chains import cut_chains
 from .families import PartContents
+from .labels import sums_between
 from .levels import ColumnGraph
 from .parts import Parts, connected_parts
+from .payoff import SETUP_WORK, SHARE_LEFT, like_parts, slots_pay, with_own_links
 from .program import ROW, Program
 from .subtrees import cut_tree
 
 # A smaller program is solved in about the time that cutting it takes.
 FEWEST_COLUMNS = 10_000
-# Each segment has a fixed price in the first stage, but set-up follows the size of one.
-SEGMENTS = 4 * WIDTH
-# A column or row is over all periods if it has this many entries, and so many times the median.
+# With fewer like scenarios than this, lanes or cores stay idle.
+ENOUGH = 2 * WIDTH
+# A column is in all periods if it has this many entries, and so many times the median.
 BUSY, BUSY_RATIO = 64, 16
-# A group's tables hold each of its parts' links in every part. This many of those may be stored
-# for each entry of the program.
-MOST_TABLED = 4
+# A row is over many periods if it is as busy, and this many times as wide as all but a few.
+WIDE_RATIO = 4
 
 
 class Periods(NamedTuple):
-    """`loose` is the program without its `coupling` rows. Some of its `parts` are scenarios, and
-    `scenarios` marks their columns."""
+    """`loose` is the program without its `coupling` rows. Some of its `parts` are `scenarios`."""
 
     coupling: Indices
     loose: Program
@@ -37,49 +38,60 @@ class Periods(NamedTuple):
     scenarios: Mask
 
 
-def cut_in_time(program: Program) -> Periods | None:
+def may_gain(program: Program, parts: Parts) -> bool:
+    """Whether these parts of a large program are too few, or too few share their links."""
     if program.width < FEWEST_COLUMNS:
-        return None
-    lengths = np.diff(program.incidence.pointers)
-    coupling = program.starts[np.flatnonzero(_are_busy(lengths) & (program.kinds == ROW))]
-    if len(coupling) >= WIDTH:
-        return None
+        return False
+    if ENOUGH * parts.largest > parts.sizes.sum():
+        return True
+    usual = int(parts.columns[~parts.first][parts.sizes.sum() // 2])
+    return _are_scattered(program, parts, usual)
+
+
+def _are_scattered(program: Program, parts: Parts, usual: int) -> bool:
+    """Whether few parts have the links of the `usual` one, and it has few of all the links."""
+    incidence, first = program.incidence, parts.first
+    cones = np.flatnonzero(parts.cones == usual)
+    entries = ranges(incidence.pointers[cones], np.diff(incidence.pointers)[cones])
+    used = np.unique(incidence.rows.columns[entries])
+    links, shared = np.count_nonzero(first[used]), np.count_nonzero(first)
+    count = parts.sizes.sum() // parts.sizes[usual]
+    return bool(count * links < ENOUGH * shared and slots_pay(links, shared, count, len(entries)))
+
+
+def cut_in_time(program: Program) -> Periods | None:
+    """None if the program is best left whole, or has scenarios that all share their links."""
+    hubs = program.degrees >= max(BUSY, BUSY_RATIO * np.median(program.degrees))
+    coupling = _wide_rows(program, hubs)
     program = program.without(coupling)
-    hubs = _are_busy(program.degrees)
     parts = connected_parts(program, hubs)
+    if not (parts.largest and may_gain(program, parts)):
+        return None
+    graph = ColumnGraph(program, hubs)
     long = np.flatnonzero(2 * parts.sizes >= parts.largest)
-    if not 0 < len(long) < WIDTH or 2 * parts.sizes[long].sum() < program.width:
+    if len(long) < ENOUGH and 2 * parts.sizes[long].sum() >= program.width:
+        seeds = np.array([np.argmax(parts.columns == part) for part in long])
+        if (cuts := cut_chains(graph, seeds, int(hubs.sum()))) is not None:
+            if not len(cuts):
+                return None
+            hubs[cuts] = True
+            parts = connected_parts(program, hubs)
+            segments = like_parts(parts.sizes) & (2 * parts.sizes >= parts.largest)
+            return Periods(coupling, program, parts, segments)
+    contents = PartContents(program, connected_parts(program, cut_tree(program, graph)))
+    parts, work = contents.parts, contents.entries.astype(float)
+    apart, scenarios = with_own_links(parts.sizes, work, contents.links()[0])
+    if np.count_nonzero(scenarios) < WIDTH or apart > SHARE_LEFT * (1 + SETUP_WORK) * work.sum():
         return None
-    graph, first, marked = ColumnGraph(program), hubs.copy(), np.zeros_like(hubs)
-    for part in long:
-        end = graph.levels(int(np.argmax(parts.columns == part)), hubs).columns[-1]
-        ends = graph.levels(end, hubs)
-        # A chain is thin all along, and a tree has much of itself at one distance.
-        if np.diff(ends.starts).max() * SEGMENTS > len(ends.columns):
-            found = cut_tree(graph, ends, hubs)
-        else:
-            found = cut_chain(graph, ends, hubs, program.degrees, SEGMENTS // len(long))
-        if found is None:
-            return None
-        first[found[0]] = marked[found[1]] = True
-    parts = connected_parts(program, first)
-    chosen = np.unique(parts.columns[marked & ~first])
-    if not _has_few_links(PartContents(program, parts), chosen, int(hubs.sum())):
-        return None
-    return Periods(coupling, program, parts, np.isin(parts.columns, chosen) & ~first)
+    return Periods(coupling, program, parts, scenarios)
 
 
-def _are_busy(counts: Indices) -> Mask:
-    return counts >= max(BUSY, BUSY_RATIO * np.median(counts) if len(counts) else 0)
-
-
-def _has_few_links(contents: PartContents, chosen: Indices, hubs: int) -> bool:
-    """A part's links make a dense block, which must not outweigh the part.
-
-    Hubs that few parts use are the capacities of single nodes. The cut was chosen without them, so
-    it has not followed the periods.
-    """
-    links, entries = contents.links()[0][chosen].astype(float), contents.entries[chosen].sum()
-    tabled = len(chosen) * np.count_nonzero(contents.parts.first)
-    is_light = links @ links <= entries and tabled <= MOST_TABLED * entries
-    return bool(is_light and hubs <= 2 * links.max(initial=0))
+def _wide_rows(program: Program, hubs: Mask) -> Indices:
+    incidence = program.incidence
+    widths = np.diff(incidence.pointers)[: len(program.kinds)] * (program.kinds == ROW)
+    cones = np.flatnonzero(widths >= BUSY)
+    entries = ranges(incidence.pointers[cones], widths[cones])
+    ends = np.r_[0, np.cumsum(widths[cones])]
+    widths[cones] = sums_between(~hubs[incidence.rows.columns[entries]], ends)
+    usual = np.partition(np.r_[np.zeros(ENOUGH, np.intp), widths], -ENOUGH)[-ENOUGH]
+    return program.starts[np.flatnonzero(widths >= max(BUSY, WIDE_RATIO * usual))]

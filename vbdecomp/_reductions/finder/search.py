@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._base.arrays import Indices, Mask
 from ..._base.errors import InputError
-from ..._kernels.runtime.lanes import WIDTH
 from ..._model.problem import Problem
 from ..._model.stage import Stage
 from .copies import CopyRows, find_copy_rows
@@ -17,26 +16,26 @@ from .coupling import coupling_rows
 from .layout import lay_out
 from .parts import Parts, connected_parts, with_linking_columns
 from .payoff import may_pay, pays
-from .periods import cut_in_time
-from .plan import Plan, Rewritten, rewritten
+from .periods import cut_in_time, may_gain
+from .plan import Plan, Rewritten, rewritten, with_merged_copies
 from .program import ROW, Program
 from .split import Split
 
 # A problem with fewer coefficients is small.
 FEWEST_ENTRIES = 500
+# A tree is taken to be written path by path if this share of its columns are copies.
+MANY_COPIES = 0.02
 
 
 class Cut(NamedTuple):
     """The parts of the program as written, and masks of its columns.
 
-    The parts of `declared` columns are scenarios, and those of `refused` ones are not. With
-    `is_in_time` they are segments of a chain or subtrees, which have links of their own.
+    The parts of `declared` columns are scenarios, and those of `refused` ones are not.
     """
 
     parts: Parts
     declared: Mask
     refused: Mask
-    is_in_time: bool = False
 
 
 class Search:
@@ -65,54 +64,23 @@ class Search:
         named = np.zeros(program.width, bool) if self.named is None else self.named
         copy_rows = find_copy_rows(program, named)
         parts = self.parts(program, copy_rows)
-        trials = [(np.zeros(0, np.intp), parts)]
+        may_cut = must_pay and self.may_couple and may_gain(program, parts)
+        in_time = _in_time(program, copy_rows, threads) if may_cut else None
+        if in_time and not _has_row_over_all(*in_time):
+            return Split(problem, *in_time)
+        trials = [] if in_time else [(np.zeros(0, np.intp), parts)]
         if self.may_couple and (
             found := coupling_rows(program, parts, partial(self.parts, copy_rows=copy_rows))
         ):
             trials.insert(0, found)
-        plan_of = partial(self._planned, program, copy_rows, named, must_pay, threads)
         for coupling, parts in trials:
             loose = program.without(coupling)
-            if planned := plan_of(coupling, loose, self.cut(loose, copy_rows, parts)):
-                break
-        is_too_few = not planned or planned[0].scenarios < WIDTH
-        if must_pay and self.may_couple and is_too_few and (periods := cut_in_time(program)):
-            others = ~(periods.scenarios | periods.parts.first)
-            cut = Cut(periods.parts, periods.scenarios, others, is_in_time=True)
-            planned = plan_of(periods.coupling, periods.loose, cut) or planned
-        return Split(problem, *planned) if planned else None
-
-    def _planned(
-        self,
-        program: Program,
-        copy_rows: CopyRows,
-        named: Mask,
-        must_pay: bool,
-        threads: int,
-        coupling: Indices,
-        loose: Program,
-        cut: Cut,
-    ) -> tuple[Plan, Rewritten] | None:
-        """`loose` is the program without the `coupling` rows."""
-        parts, declared, refused, is_in_time = cut
-        first = parts.first
-        if np.count_nonzero(parts.sizes) + np.count_nonzero(program.kinds != ROW) < 2:
-            return None
-        form = rewritten(program, copy_rows, first, coupling)
-        if form.program is not program:
-            loose = form.program.without(form.coupling)
-            parts = connected_parts(loose, form.first)
-        if must_pay and not may_pay(loose, parts):
-            return None
-        marks = np.zeros((2, len(parts.sizes) + 1), bool)
-        for of_parts, of_columns in zip(marks, (declared, refused), strict=True):
-            of_parts[parts.columns[np.flatnonzero(of_columns[form.columns])]] = True
-        blocks = lay_out(loose, parts, marks[0, :-1], marks[1, :-1], is_in_time, threads)
-        if not blocks or (must_pay and not pays(loose, blocks)):
-            return None
-        pattern = form.program.pattern()
-        plan = Plan(first, named, pattern, program.shapes, blocks, coupling, is_in_time)
-        return (plan, form) if len(coupling) < plan.scenarios else None
+            cut = self.cut(loose, copy_rows, parts)
+            if planned := _planned(
+                program, copy_rows, named, must_pay, threads, coupling, loose, cut
+            ):
+                return Split(problem, *planned)
+        return in_time and Split(problem, *in_time)
 
     def parts(self, program: Program, copy_rows: CopyRows) -> Parts:
         """Choose the first stage. This is asked again for each trial without some rows."""
@@ -127,6 +95,73 @@ class Search:
         """Judge the final parts."""
         nothing = np.zeros(program.width, bool)
         return Cut(parts, nothing if self.named is None else ~parts.first, nothing)
+
+
+def _planned(
+    program: Program,
+    copy_rows: CopyRows,
+    named: Mask,
+    must_pay: bool,
+    threads: int,
+    coupling: Indices,
+    loose: Program,
+    cut: Cut,
+) -> tuple[Plan, Rewritten] | None:
+    """`loose` is the program without the `coupling` rows."""
+    parts, declared, refused = cut
+    first = parts.first
+    if np.count_nonzero(parts.sizes) + np.count_nonzero(program.kinds != ROW) < 2:
+        return None
+    form = rewritten(with_merged_copies(program, copy_rows, first), first, coupling)
+    if form.program is not program:
+        loose = form.program.without(form.coupling)
+        parts = connected_parts(loose, form.first)
+    if must_pay and not may_pay(loose, parts):
+        return None
+    marks = (_with_columns(parts, mask[form.columns]) for mask in (declared, refused))
+    blocks = lay_out(loose, parts, next(marks), next(marks), False, threads)
+    if not blocks or (must_pay and not pays(loose, blocks)):
+        return None
+    plan = Plan(
+        first, named, first, form.program.pattern(), program.shapes, blocks, coupling, False
+    )
+    return (plan, form) if len(coupling) < plan.scenarios else None
+
+
+def _in_time(program: Program, copy_rows: CopyRows, threads: int) -> tuple[Plan, Rewritten] | None:
+    nothing = np.zeros(program.width, bool)
+    is_copy = copy_rows.originals != np.arange(program.width)
+    merged = copy_rows.with_copies(is_copy) if is_copy.mean() > MANY_COPIES else nothing
+    before = with_merged_copies(program, copy_rows, merged)
+    if (periods := cut_in_time(before.program)) is None:
+        return None
+    loose, parts, first = periods.loose, periods.parts, nothing.copy()
+    first[before.columns], coupling = parts.first, before.rows[periods.coupling]
+    form, chosen = rewritten(before, first, coupling), periods.scenarios
+    if form.program is not before.program:
+        loose, columns = form.program.without(form.coupling), chosen[parts.columns] & ~parts.first
+        parts = connected_parts(loose, form.first)
+        chosen = _with_columns(parts, columns)
+    blocks = lay_out(loose, parts, chosen, ~chosen, True, threads)
+    if not blocks or 2 * blocks[0].columns.size > form.program.width:
+        return None
+    pattern = form.program.pattern()
+    plan = Plan(first, nothing, merged, pattern, program.shapes, blocks, coupling, True)
+    return (plan, form) if len(coupling) < plan.scenarios else None
+
+
+def _has_row_over_all(plan: Plan, form: Rewritten) -> bool:
+    """Whether the first stage may have a column of each scenario, only because one row has."""
+    rows = np.setdiff1d(plan.blocks[0].rows[0], form.coupling, assume_unique=True)
+    widest = np.diff(form.program.matrix.pointers)[rows].max(initial=0)
+    return bool(plan.scenarios <= widest and plan.blocks[0].columns.size < 2 * widest)
+
+
+def _with_columns(parts: Parts, columns: Mask) -> Mask:
+    """The parts that have any of these columns."""
+    marks = np.zeros(len(parts.sizes) + 1, bool)
+    marks[parts.columns[np.flatnonzero(columns)]] = True
+    return marks[:-1]
 
 
 def is_small(stage: Stage) -> bool:

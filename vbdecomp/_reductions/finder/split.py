@@ -13,9 +13,11 @@ from ..._model.stage import counted
 from ..chain import Reduction
 from .copies import find_copy_rows
 from .layout import Block
-from .plan import Plan, Rewritten, rewritten
+from .plan import Plan, Rewritten, rewritten, with_merged_copies
 from .program import Program
 from .stages import two_stage
+
+IN_TIME = " Each has links of its own, as in a chain or tree of periods."
 
 
 class Rearrangement(Reduction):
@@ -64,7 +66,7 @@ class Split:
     def remark(self) -> str:
         """What there is to say of a chain and of coupling rows, to follow another sentence."""
         count = len(self.problem._coupling.rows) if self.problem._coupling else 0
-        chain = " They come from cutting a chain or tree of periods." * self.plan.is_in_time
+        chain = IN_TIME * self.plan.is_in_time
         return chain + (f" They are tied together by {counted(count, 'row')}." if count else "")
 
     @classmethod
@@ -75,7 +77,8 @@ class Split:
         program = Program.of(written)
         if (plan.coupling >= len(program.lower)).any():
             return None
-        form = rewritten(program, find_copy_rows(program, plan.named), plan.shared, plan.coupling)
+        form = with_merged_copies(program, find_copy_rows(program, plan.named), plan.merged)
+        form = rewritten(form, plan.shared, plan.coupling)
         return cls(written, plan, form) if plan.fits(form.program) else None
 
 

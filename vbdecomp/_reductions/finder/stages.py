@@ -5,15 +5,16 @@ from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 from ..._base.arrays import Array, Indices
 from ..._base.deadline import checkpoint
 from ..._kernels.graphs import gathering, patterns
 from ..._model.constraints import Constraint, InCone, Linear
 from ..._model.coupling import Coupling
-from ..._model.draws import require_room_for_union
+from ..._model.draws import Draws, SparseDraws, require_room_for_union
 from ..._model.groups import Group
-from ..._model.matrix import ScenarioMatrix
+from ..._model.matrix import MOST_CELLS_PER_ENTRY, ScenarioMatrix
 from ..._model.problem import Problem
 from ..._model.shapes import Diagonal, Shape
 from ..._model.stage import Stage
@@ -131,32 +132,44 @@ def _matrices(
 ) -> list[tuple[ScenarioMatrix, ScenarioMatrix]]:
     """The technology and the own matrix of each range of `rows` between two `tops`."""
     count, source = len(rows), (*whole, rows, place, links + size)
-    starts, columns, values = gathering.union(*source)
+    starts, columns, values, counts = gathering.union(*source)
     entry_rows = np.repeat(np.arange(rows.shape[1]), np.diff(starts))
     pieces = 2 * np.repeat(np.arange(len(tops) - 1), np.diff(starts[tops])) + (columns >= links)
     order, edges = patterns.buckets(pieces, 2 * len(tops) - 2)
-    # Each piece's draws are a table of their own in one array.
+    # Each piece's draws are a table of their own in one array. Sparse tables follow, by columns.
     random = order[np.isnan(values[order])]
-    widths = np.bincount(pieces[random], minlength=len(edges) - 1)
-    before = np.cumsum(widths) - widths
-    require_room_for_union(count, len(random))
-    draws = np.zeros(count * len(random))
+    is_listed = columns[random] < links
+    is_listed &= count * is_listed.sum() > MOST_CELLS_PER_ENTRY * counts[random[is_listed]].sum()
+    dense, listed = random[~is_listed], random[is_listed]
+    widths = np.bincount(pieces[dense], minlength=len(edges) - 1)
+    before, ends = np.cumsum(widths) - widths, count * len(dense) + np.cumsum(counts[listed])
+    require_room_for_union(count, len(dense))
+    draws = np.zeros(count * len(dense) + counts[listed].sum())
+    scenarios = np.zeros(counts[listed].sum(), np.intp)
+    targets, strides = np.zeros((2, len(columns)), np.intp)
+    targets[dense] = np.arange(len(dense)) + (count - 1) * before[pieces[dense]]
+    strides[dense], strides[listed] = widths[pieces[dense]], -1
+    targets[listed] = ends - counts[listed]
     if len(random):
-        targets, strides = np.zeros((2, len(columns)), np.intp)
-        targets[random] = np.arange(len(random)) + (count - 1) * before[pieces[random]]
-        strides[random] = widths[pieces[random]]
-        gathering.fill_draws(*source, starts, columns, targets, strides, draws)
+        gathering.fill_draws(*source, starts, columns, targets.copy(), strides, draws, scenarios)
+
+    def table_of(piece: int, entries: Indices) -> Draws:
+        if widths[piece]:
+            return draws[count * before[piece] :][: count * widths[piece]].reshape(count, -1)
+        first, pointers = targets[entries[0]], np.r_[0, np.cumsum(counts[entries])]
+        lists = draws[first:], scenarios[first - count * len(dense) :]
+        table = *(own[: pointers[-1]] for own in lists), pointers
+        return SparseDraws(sp.csc_array(table, (count, len(entries))))
 
     def matrix(piece: int) -> ScenarioMatrix:
         entries, (at, is_own) = order[edges[piece] : edges[piece + 1]], divmod(piece, 2)
         shape = int(tops[at + 1] - tops[at]), size if is_own else links
         where = entry_rows[entries] - tops[at], columns[entries] - links * is_own
         shared = values[entries]
-        if not widths[piece]:
+        if not len(varying := np.flatnonzero(np.isnan(shared))):
             return ScenarioMatrix(shape, *where, shared)
-        varying = np.flatnonzero(np.isnan(shared))
         shared[varying] = 0
-        table: Any = draws[count * before[piece] :][: count * widths[piece]].reshape(count, -1)
+        table: Any = table_of(piece, entries[varying])
         return ScenarioMatrix(shape, *where, shared, varying, table)
 
     return [(matrix(2 * at), matrix(2 * at + 1)) for at in range(len(tops) - 1)]

@@ -41,10 +41,10 @@ class Pass(NamedTuple):
 class RemovedRows(NamedTuple):
     """The rows of one stage that any scenario lacks, at their `places` among all of its rows."""
 
-    matrix: ScenarioMatrix
+    own: ScenarioMatrix
+    technology: ScenarioMatrix
     places: Indices
     is_removed: Mask
-    size: int
 
 
 class RowsAsBounds(Reduction):
@@ -57,9 +57,10 @@ class RowsAsBounds(Reduction):
         self._removed, kept_entries = [], []
         for stage in stages:
             rows = np.asarray(~stage.is_kept.all(axis=0))
-            matrix = stage.whole.submatrix(rows, np.ones(stage.whole.shape[1], bool))
+            own = stage.own.submatrix(rows, np.ones(stage.size, bool))
+            technology = stage.technology.submatrix(rows, np.ones(stage.links, bool))
             is_removed = ~stage.is_kept[:, rows]
-            self._removed.append(RemovedRows(matrix, stage.places[rows], is_removed, stage.size))
+            self._removed.append(RemovedRows(own, technology, stage.places[rows], is_removed))
             kept_entries.append(rows[stage.matrix.rows])
         self._passes = [
             item._replace(codes=_renumbered(item.codes, kept_entries[item.stage]))
@@ -68,11 +69,11 @@ class RowsAsBounds(Reduction):
         ]
 
     def forward(self, point: Point) -> Point:
-        moved, linked = [], np.zeros(self._removed[0].size)
-        for (matrix, places, is_removed, size), own in zip(self._removed, point, strict=True):
-            pull = matrix.transpose().dot(own.rows[:, places] * is_removed)
-            linked[: pull.shape[1] - size] += pull[:, size:].sum(axis=0)
-            moved.append(own._replace(bounds=own.bounds + pull[:, :size]))
+        moved, linked = [], np.zeros(self._removed[0].own.shape[1])
+        for (matrix, technology, places, is_removed), own in zip(self._removed, point, strict=True):
+            duals = own.rows[:, places] * is_removed
+            linked[: technology.shape[1]] += technology.packed().total_pull(duals)
+            moved.append(own._replace(bounds=own.bounds + matrix.transpose().dot(duals)))
         return moved[0]._replace(bounds=moved[0].bounds + self._seam.sum(linked)), *moved[1:]
 
     def back(self, point: Point, is_proof: bool) -> Point:
@@ -81,9 +82,9 @@ class RowsAsBounds(Reduction):
 
         def undo(passes: Iterable[Pass]) -> None:
             for at, codes, repeats, _ in passes:
-                matrix, places, *_ = self._removed[at]
-                duals = np.zeros((len(bounds[at]), len(places)))
-                propagation.restore_duals(by_rows(matrix), codes, repeats, duals, bounds[at], first)
+                own, technology, places, _ = self._removed[at]
+                matrix, duals = by_rows(own, technology), np.zeros((len(bounds[at]), len(places)))
+                propagation.restore_duals(matrix, codes, repeats, duals, bounds[at], first)
                 point[at].rows[:, places] += self._sign * duals
 
         if self._seam.size == 1:
@@ -187,6 +188,7 @@ def _propagated(
     # A row with one free variable sets two bounds at most, and a variable is forced only once.
     room = 2 * is_kept.size + count * size + stage.links
     codes, values = np.empty(room, np.intp), np.empty(room)
+    is_unshared = bool(stage.own.scenarios or stage.technology.scenarios)
     logged, is_exact = propagation.tighten(
         matrix,
         (read_only(stage.lower), read_only(stage.upper)),
@@ -199,7 +201,7 @@ def _propagated(
         np.zeros(height + 1, bool),
         # A rank cannot tell the others of a bound that its scenarios put on the first stage.
         size + stage.links * (request.seam.size == 1),
-        bool(stage.whole.scenarios or count == 1 or count * len(matrix.rows) <= LARGEST_UNSHARED),
+        is_unshared or count == 1 or count * len(matrix.rows) <= LARGEST_UNSHARED,
         float(request.tol),
         least_row_size(np.abs(first[0][first[0] == first[1]]).max(initial=0)),
         codes,

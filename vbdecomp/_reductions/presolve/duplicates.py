@@ -116,14 +116,16 @@ def _merged(stage: LinearRows, tol: float) -> tuple[Sets, bool] | None:
 
 def _candidates(stage: LinearRows) -> tuple[Indices, Indices]:
     """Sets of rows that seem to be multiples in the first scenario, each with its largest first."""
-    whole, lengths = stage.whole, np.diff(stage.matrix.pointers)
+    matrix, lengths = stage.matrix, np.diff(stage.matrix.pointers)
     rows = np.flatnonzero(stage.is_open & (lengths > 1))
     if len(rows) < 2:
         return rows[:0], rows[:0]
-    probe = 1 + np.random.default_rng(0).random(whole.shape[1])
-    terms = whole.values() * probe[whole.columns]
-    norms = np.bincount(whole.rows, np.abs(terms), len(lengths))[rows]
-    sums = np.bincount(whole.rows, terms * probe[whole.columns], len(lengths))[rows]
+    entries = np.arange(len(matrix.rows))
+    probe = 1 + np.random.default_rng(0).random(stage.size + stage.links)
+    probe = probe[stage.columns(np.zeros(1, np.intp), entries)]
+    terms = stage.values(entries, 1)[0] * probe
+    norms = np.bincount(matrix.rows, np.abs(terms), len(lengths))[rows]
+    sums = np.bincount(matrix.rows, terms * probe, len(lengths))[rows]
     order = np.argsort(sketches := np.abs(sums) / norms)
     rows, norms = rows[order], norms[order]
     is_same = (np.diff(sketches[order]) <= SAME_SKETCH) & (np.diff(lengths[rows]) == 0)
@@ -141,13 +143,14 @@ def _ratios(stage: LinearRows, rows: Indices, leaders: Indices) -> Array:
     lengths = np.diff(pointers)[rows]
     entries, tops = ranges(pointers[rows], lengths), np.cumsum(lengths) - lengths
     of_row = np.repeat(np.arange(len(rows)), lengths)
-    entries = entries[np.argsort(of_row * stage.whole.shape[1] + columns[entries], kind="stable")]
+    entries = entries[np.lexsort((columns[entries], of_row))]
     theirs, values = ranges(tops[leaders], lengths), stage.values(entries)
     leading = values[:, theirs]
     pivots = _first_of_largest(np.abs(leading[0]), tops, of_row)
     ratios = values[:, pivots] / leading[:, pivots]
     agrees = np.abs(values - ratios[:, of_row] * leading) <= ROUNDING * np.abs(values)
-    agrees &= columns[entries] == columns[entries[theirs]]
+    columns = stage.columns(np.arange(len(values))[:, None], entries)
+    agrees &= columns == columns[..., theirs]
     ratios[~np.logical_and.reduceat(agrees, tops, axis=1)] = 0.0
     ratios[:, leaders] = 1.0
     return ratios

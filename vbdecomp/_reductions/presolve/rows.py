@@ -1,5 +1,6 @@
 """The linear rows and the bounds of one stage, in the form that presolve works on."""
 
+from dataclasses import replace
 from functools import cached_property
 from operator import is_
 
@@ -17,13 +18,13 @@ from ..._model.problem import Problem
 from ..._model.stage import Stage
 from ..._model.transforms import joined
 
-NO_DRAWS = read_only(np.zeros((1, 0)))
+NO_DRAWS, NO_LINKS = read_only(np.zeros((1, 0))), np.zeros((1, 0), np.intp)
 
 
 class LinearRows:
     """A stage's linear rows as one matrix, whose sides and bounds presolve may change.
 
-    The columns of `whole` are the stage's own variables, and then the `links` of the first stage.
+    The columns of `matrix` are those of `own`, and then the `links` of the `technology`.
     Row i is row `places[i]` among those of all its constraints. The tables have a row for each of
     the `count` scenarios, or one for all. Presolve leaves alone the rows that are not `is_open`.
     """
@@ -36,16 +37,17 @@ class LinearRows:
         is_linear = np.array([item._shape.is_entrywise for item in stage.constraints], bool)
         self.places = ranges((np.cumsum(heights) - heights)[is_linear], heights[is_linear])
         items = [item for item, linear in zip(stage.constraints, is_linear, strict=True) if linear]
-        parts, top = [], 0
+        own, linked, top = [], [], 0
         for item in items:
-            for matrix, left in (item._matrix, 0), (item._technology, stage.size):
-                parts += [(matrix, top, left)] if matrix else []
+            own.append((item._matrix, top, 0))
+            linked += [(item._technology, top, 0)] if item._technology else []
             top += item._matrix.shape[0]
-        self.whole = ScenarioMatrix.assemble((top, stage.size + links), parts)
+        self.own = ScenarioMatrix.assemble((top, stage.size), own)
+        self.technology = ScenarioMatrix.assemble((top, links), linked)
         sides = [item._sides.signed() for item in items] or [(np.zeros(0), np.zeros(0))]
         self.lower, self.upper = (
-            np.atleast_2d(own[0] if len(own) == 1 else joined(*own))
-            for own in zip(*sides, strict=True)
+            np.atleast_2d(side[0] if len(side) == 1 else joined(*side))
+            for side in zip(*sides, strict=True)
         )
         self.least, self.most = np.atleast_2d(stage.lower), np.atleast_2d(stage.upper)
         self._given = self.lower, self.upper, self.least, self.most
@@ -53,15 +55,24 @@ class LinearRows:
 
     @cached_property
     def matrix(self) -> Matrix:
-        return by_rows(self.whole)
+        return by_rows(self.own, self.technology)
 
-    def values(self, entries: Indices) -> Array:
-        """A table of these entries of `matrix`."""
+    def values(self, entries: Indices, count: int | None = None) -> Array:
+        """A table of these entries of `matrix`, in all scenarios or in the first `count`."""
         sources, table = self.matrix.sources[entries], self.matrix.shared[None, entries]
         if (is_random := sources >= 0).any():
-            table = np.repeat(table, self.count, axis=0)
-            table[:, is_random] = self.matrix.draws[:, sources[is_random]]
+            table = np.repeat(table, count or self.count, axis=0)
+            table[:, is_random] = self.matrix.draws[:count, sources[is_random]]
         return table
+
+    def columns(self, scenarios: Indices, entries: Indices) -> Indices:
+        """The columns of entries of `matrix`, in these scenarios. The two are broadcast."""
+        matrix = self.matrix
+        if not matrix.links.size:
+            return matrix.columns[entries]
+        links = matrix.sources[entries] - (matrix.draws.shape[1] - matrix.links.shape[1])
+        own = matrix.links[scenarios, np.maximum(links, 0)]
+        return np.where(links < 0, matrix.columns[entries], own)
 
     def random_rows(self) -> Mask:
         """Those in which the scenarios differ: in a coefficient, a side or a variable's bounds."""
@@ -101,15 +112,18 @@ class LinearRows:
         return int(rows), int(variables)
 
 
-def by_rows(whole: ScenarioMatrix) -> Matrix:
-    """The entries of each row keep their order."""
+def by_rows(own: ScenarioMatrix, technology: ScenarioMatrix) -> Matrix:
+    """A row's entries have the same order, whichever other rows there are."""
+    (height, size), (packed, links) = own.shape, technology.packed()
+    parts = (replace(own, draws=own.draws), 0, 0), (packed, 0, size)
+    whole = ScenarioMatrix.assemble((height, size + packed.shape[1]), parts)
     order, pointers = patterns.buckets(whole.rows, whole.shape[0])
     sources = np.full(len(order), -1)
     sources[whole.varying] = np.arange(len(whole.varying))
     rows, columns = whole.rows[order], whole.columns[order]
     by_column, starts = patterns.buckets(columns, whole.shape[1])
     draws = NO_DRAWS if whole.draws is None else read_only(whole.draws)
-    values = whole.shared[order], sources[order], draws
+    values = whole.shared[order], sources[order], draws, NO_LINKS if links is None else size + links
     return Matrix(pointers, rows, columns, *values, starts, rows[by_column])
 
 

@@ -93,8 +93,8 @@ class SmallerStage:
             lower, upper = lower - shift, upper - shift
         if not is_kept.all():
             lower, upper = np.where(is_kept, lower, -np.inf), np.where(is_kept, upper, np.inf)
-        own = linear.whole.submatrix(kept, np.append(is_free, np.zeros_like(links)))
-        technology = linear.whole.submatrix(kept, np.append(np.zeros_like(is_free), links))
+        own = linear.own.submatrix(kept, is_free)
+        technology = linear.technology.submatrix(kept, links)
         linked = technology if len(technology.rows) else None
         return [Linear(own, technology=linked, lower=_shared(lower), upper=_shared(upper))]
 

@@ -91,7 +91,7 @@ def _shift_coupling(
     """Move the scenarios' fixed terms into the coupling rows' sides, which a row loses if it has
     no variable left and holds. `sums` has those terms, their sizes, and the count of the others."""
     shift, sizes, entries = sums.reshape(3, -1)
-    at, whole = np.searchsorted(linear.places, coupling.rows), linear.whole
+    at, whole = np.searchsorted(linear.places, coupling.rows), linear.own
     lower, upper = linear.lower[0, at] - shift, linear.upper[0, at] - shift
     value, own_sizes = (table[0, coupling.rows] for table in first.fixed_terms())
     is_free = (entries > 0) | np.isin(at, whole.rows[~first.is_fixed[whole.columns]])

@@ -36,9 +36,10 @@ CAVEAT = (
 class State(NamedTuple):
     """What the step rule needs to know of a point, in scaled terms.
 
-    `gap` is s'z, and `drift` how far the residuals move the objectives. `violations` are the primal
-    and the dual residual, `noise` their parts of `error`, and `hidden` what cancellation could make
-    of them. That is no part of `error`, as it may be huge where only one more step is needed.
+    `gap` is s'z, `drift` how far the residuals move the objectives, and `objective_error` the
+    larger of them beside the objective. `violations` are the primal and the dual residual, `noise`
+    their parts of `error`, and `hidden` what cancellation could make of them. That is no part of
+    `error`, as it may be huge where only one more step is needed.
     """
 
     measures: Measures
@@ -46,6 +47,7 @@ class State(NamedTuple):
     gap: float
     relative_gap: float
     drift: float
+    objective_error: float
     violations: Array
     noise: Array
     hidden: Array
@@ -131,6 +133,7 @@ class Judge:
             sums.gap,
             sums.gap / size,
             max(drifts),
+            max(*drifts, sums.gap) / size,
             np.array([maxima.absolute, sums.dual_violation]),
             np.maximum(np.maximum(relative, np.divide(drifts, size)), [*given.values()][:2]),
             hidden,

@@ -12,7 +12,8 @@ from .measures import State
 # The regularisation of rows or variables falls to this share once two refinements fail to mend
 # their residual. Any sooner, the duals of dependent equations drift, and degenerate LPs stall.
 LOW_REGULARISATION = 1e-2
-# Clipping ends once it has made the error this many times the least so far.
+# Clipping ends once it has made the error and the objective's this many times their least so far.
+# The worst row alone is no guide, as a clipped step leaves a residual that the next one removes.
 SETBACK = 10.0
 # Slacks and duals are increased at most so many times, each after two steps shorter than this.
 MOST_INFLATIONS, CRAMPED_STEP = 3, 0.5
@@ -37,7 +38,7 @@ class Safeguards:
         self._tol = tol
         self.refinements, self.regularisation = 0, np.ones(2)
         self._best_error, self._since_best = math.inf, 0
-        self._best_whole_error = math.inf
+        self._best_whole_error = self._best_objective_error = math.inf
         self._clipping_ended = False
         self._cramped = self._inflations = self._vanishing = 0
 
@@ -55,10 +56,11 @@ class Safeguards:
         cramped = after.error > tuning.FAR_ERROR and lengths.min() < CRAMPED_STEP
         cramped &= after.drift > after.gap and after.drift * before.gap > before.drift * after.gap
         self._cramped = self._cramped + 1 if cramped else 0
-        # Such iterates may grow into a certificate, which clipping would spoil.
-        self._clipping_ended |= bool(cramped) or (
-            clipped and after.error > SETBACK * self._best_error
-        )
+        self._best_objective_error = min(self._best_objective_error, before.objective_error)
+        is_setback = clipped and after.error > SETBACK * self._best_error
+        is_setback &= after.objective_error > SETBACK * self._best_objective_error
+        # Cramped iterates may grow into a certificate, which clipping would spoil.
+        self._clipping_ended |= bool(cramped or is_setback)
         self._vanishing = self._vanishing + 1 if lengths.max() < VANISHING_STEP else 0
         self._since_best += 1
 
