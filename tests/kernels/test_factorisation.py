@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from tests.support import chain_models
 from vbdecomp._kernels.runtime.dense import _dots_4x4_at_once, _dots_4x4_by_quarters
 from vbdecomp._kernels.runtime.lanes import Lanes
 from vbdecomp._kernels.runtime.sweep import Sweep, kernel
 from vbdecomp._kernels.runtime.tiles import Tiling
-from vbdecomp._kernels.sparse import ldl
+from vbdecomp._kernels.sparse import ldl, symbolic
 from vbdecomp._kernels.sparse.exact_fill import exact_fill_order
 from vbdecomp._kernels.sparse.factorisation import Factorisation
 from vbdecomp._kernels.sparse.ordering import DEFERRED, READY, ZERO_DIAGONAL
@@ -123,3 +124,17 @@ def test_each_pivot_of_the_exact_order_has_the_least_fill(seed):
         edges |= np.outer(around, around) & ~np.eye(size, dtype=bool)
         edges[pivot] = edges[:, pivot] = False
         role[around] = READY
+
+
+def test_a_chain_with_many_states_is_dissected(monkeypatch):
+    model = chain_models.production_plan(60, 50)
+    matrix = sp.coo_array(model.get_problem_data("CLARABEL")[0]["A"])
+    pairs = np.c_[matrix.col, matrix.shape[1] + matrix.row].astype(np.intp)
+    nothing = np.zeros(sum(matrix.shape), bool)
+    pattern = Pattern(pairs, np.arange(len(pairs)), pairs[:0], nothing, nothing)
+    graph = symbolic.pattern_graph(pattern)
+    dissected = symbolic.best_elimination(pattern, graph)
+    monkeypatch.setattr(symbolic, "DISSECTED_FLOPS", np.inf)
+    greedy = symbolic.best_elimination(pattern, graph)
+    assert np.array_equal(np.sort(dissected.order), np.arange(len(nothing)))
+    assert dissected.flops(len(nothing)) < 0.7 * greedy.flops(len(nothing))

@@ -63,6 +63,7 @@ def is_worth_analysing_again(analysis: Analysis, tiles: int) -> bool:
 
 
 def is_cheap_to_invert(analysis: Analysis) -> bool:
-    """The selected inverse has no use of BLAS, so it can cost as much as many steps."""
+    """The selected inverse of a large, dense factor can cost as much as many steps."""
     has_supernodes = analysis.small_count < analysis.panel_count
-    return not has_supernodes or analysis.flops < DEAREST_INVERSE * analysis.factor_size
+    is_large = has_supernodes or analysis.flops > LEAST_LARGE_COST
+    return not is_large or analysis.flops < DEAREST_INVERSE * analysis.factor_size

@@ -14,6 +14,7 @@ class SparseDraws:
 
     def __init__(self, table: Any) -> None:
         self.table = sp.csr_array(table)
+        self.last_packed: tuple[Any, Any, Any] = None, None, None
 
     def __len__(self) -> int:
         return self.table.shape[0]

@@ -136,8 +136,20 @@ class ScenarioMatrix:
 
         The result's size follows one scenario's entries, and not the union of their patterns.
         """
-        if (table := self.sparse_draws) is None:
+        if not isinstance(stored := self._stored, SparseDraws):
             return Packed(self, None)
+        # Several steps of one solve ask. The draws keep the answer, as they do not pickle it.
+        rows, columns, packed = stored.last_packed
+        if (
+            rows is not self.rows
+            or columns is not self.columns
+            or packed.matrix.shape != self.shape
+        ):
+            packed = self._packed(stored.table)
+            stored.last_packed = self.rows, self.columns, packed
+        return packed
+
+    def _packed(self, table: sp.csr_array) -> "Packed":
         count, height, found = table.shape[0], self.shape[0], table.sorted_indices().tocoo()
         entries = self.varying[found.col]
         keys = found.row.astype(np.intp) * height + self.rows[entries]

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ..._base.deadline import checkpoint
+from .dissection import separators
 from .exact_fill import exact_fill_order
 from .ordering import DEFERRED, READY, ZERO_DIAGONAL, minimum_fill_order, postorder, walk_factor
 from .panels import ENTRY_COST, PANEL_WIDTH, SUPERNODE_HEIGHT, SUPERNODE_WIDTH, merge_columns
@@ -26,6 +27,8 @@ SHORT_PANEL = 10
 EXACT_NODES, EXACT_FLOPS = 3000, 5e6
 # With more entries than this, a second order costs more than it saves.
 TWO_ORDERS = 200_000
+# Dissection is tried where the greedy orders need this many multiplications for each entry.
+DISSECTED_FLOPS = 50
 
 
 class Pattern(NamedTuple):
@@ -114,7 +117,7 @@ def pattern_graph(pattern: Pattern) -> sp.csr_array:
 
 
 def best_elimination(pattern: Pattern, graph: sp.csr_array) -> Elimination:
-    """The cheapest of the orders by degree, by estimated fill and, if small, by exact fill."""
+    """The cheapest of the orders by degree, by estimated fill, by exact fill and by dissection."""
     role = np.where(
         pattern.trailing, DEFERRED, np.where(pattern.zero_diagonal, ZERO_DIAGONAL, READY)
     )
@@ -123,14 +126,18 @@ def best_elimination(pattern: Pattern, graph: sp.csr_array) -> Elimination:
     kept = kept[np.argsort(np.diff(graph.indptr)[kept], kind="stable")]
     pivots = len(role) - len(kept)
 
-    def ordered_by(method: Any, *options: float) -> Elimination:
-        lists = graph.indptr.astype(np.intp), graph.indices.astype(np.intp)
-        return Elimination(graph, np.concatenate([method(*lists, role.copy(), *options), kept]))
+    def ordered_by(method: Any, *options: float, late: Indices = kept[:0]) -> Elimination:
+        lists, roles = (graph.indptr.astype(np.intp), graph.indices.astype(np.intp)), role.copy()
+        roles[late] = DEFERRED
+        return Elimination(graph, np.concatenate([method(*lists, roles, *options), late, kept]))
 
     weights = (0.0, 1.0) if graph.nnz <= TWO_ORDERS else (1.0,)
     candidates = [ordered_by(minimum_fill_order, weight) for weight in weights]
     if len(role) <= EXACT_NODES and candidates[-1].flops(len(role)) <= EXACT_FLOPS:
         candidates.append(ordered_by(exact_fill_order))
+    is_heavy = candidates[0].flops(pivots) > DISSECTED_FLOPS * candidates[0].counts[:pivots].sum()
+    if is_heavy and len(late := separators(graph, pattern.trailing)):
+        candidates.append(ordered_by(minimum_fill_order, 1.0, late=late))
     return min(
         candidates, key=lambda one: one.flops(pivots) + ENTRY_COST * one.counts[:pivots].sum()
     )
