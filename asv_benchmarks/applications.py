@@ -10,7 +10,7 @@ import cvxpy as cp
 
 import vbdecomp as vb
 from tests.support import applications as models
-from tests.support import risk_measures
+from tests.support import cone_models, risk_measures
 from tests.support.extensive import Answer, Clock
 from vbdecomp._interop.cvxpy.program import one_stage
 
@@ -102,3 +102,24 @@ def portfolios(scale: float = 1.0) -> dict[str, Application]:
         name: Application(partial(model, assets), scaled(count, scale), peers)
         for name, (model, assets, count, peers) in rows.items()
     }
+
+
+def cone_applications(scale: float = 1.0) -> dict[str, Application]:
+    counts = {
+        cone_models.kelly: 10_000,
+        cone_models.evar: 10_000,
+        cone_models.entropic_newsvendor: 2000,
+        cone_models.crra: 10_000,
+        cone_models.robust_transport: 600,
+        cone_models.softmax: 2000,
+        cone_models.entropy_pooling: 20_000,
+        cone_models.least_ellipsoid: 3000,
+    }
+    return {
+        model.__name__: Application(partial(_alone, model), scaled(K, scale), ("clarabel", "scs"))
+        for model, K in counts.items()
+    }
+
+
+def _alone(model: Callable[[int], cp.Problem], K: int) -> tuple[cp.Problem, list[cp.Variable]]:
+    return model(K), []

@@ -17,6 +17,7 @@ from ._cones.barriers import (
     LogarithmicBarrier,
     VolumetricBarrier,
 )
+from ._formats.cbf import read_cbf
 from ._formats.mps import read_mps
 from ._formats.sdpa import read_sdpa
 from ._formats.smps import read_smps
@@ -26,6 +27,7 @@ from ._interop.linopy import solve_linopy, solve_pypsa
 from ._interop.pyomo import from_pyomo, pyomo_solver
 from ._model.constraints import LMI, SOC, Linear
 from ._model.forms import PrimalProblem, ssdp, ssdp_dual, ssdp_primal
+from ._model.nonsymmetric import Exponential, Power
 from ._model.problem import Problem
 from ._model.result import (
     Certificate,
@@ -57,6 +59,7 @@ __all__ = [
     "Derivatives",
     "Duals",
     "Evaluation",
+    "Exponential",
     "HybridBarrier",
     "InputError",
     "Interval",
@@ -65,6 +68,7 @@ __all__ = [
     "Linear",
     "LogarithmicBarrier",
     "LongStep",
+    "Power",
     "PrimalProblem",
     "PrimalStep",
     "Problem",
@@ -91,6 +95,7 @@ __all__ = [
     "plot_frontier",
     "plot_saa",
     "pyomo_solver",
+    "read_cbf",
     "read_mps",
     "read_sdpa",
     "read_smps",

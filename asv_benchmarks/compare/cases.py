@@ -11,7 +11,7 @@ import vbdecomp as vb
 from tests.support import problems
 from tests.support.public import Entry, entries
 
-from ..applications import CVAR_SCENARIOS, Application, applications, portfolio, portfolios, scaled
+from ..applications import CVAR_SCENARIOS, Application, applications, cone_applications, portfolio, portfolios, scaled
 from ..networks import NETWORKS, network_problem
 from ..periods import CHAINS, PERIODS, TREES, compiled, periods_problem
 from .forms import form_of, with_bounds
@@ -54,13 +54,8 @@ def _compiled(application: Application) -> Inputs:
     return Inputs(ours, lambda: with_bounds(form_of(ours.problem())), application.scenarios)
 
 
-def application_cases(data: Path, scale: float) -> Iterator[Case]:
-    for name, application in applications(scale).items():
-        yield Case(name, partial(_compiled, application), (OURS, *application.peers))
-
-
-def portfolio_cases(data: Path, scale: float) -> Iterator[Case]:
-    for name, application in portfolios(scale).items():
+def in_cvxpy(models: Callable[[float], dict], data: Path, scale: float) -> Iterator[Case]:
+    for name, application in models(scale).items():
         yield Case(name, partial(_compiled, application), (OURS, *application.peers))
 
 
@@ -75,7 +70,7 @@ def networks(data: Path, scale: float) -> Iterator[Case]:
         yield Case(name, build, (OURS, "piqp", "simplex", "hipo", "clarabel"))
 
 
-def _in_cvxpy(model: Callable[[float], Any], scale: float) -> Inputs:
+def _over_time(model: Callable[[float], Any], scale: float) -> Inputs:
     ours = compiled(model, scale)
     return Inputs(ours, lambda: with_bounds(form_of(ours.problem())), 0)
 
@@ -87,7 +82,7 @@ def over_time(models: dict[str, Any], data: Path, scale: float) -> Iterator[Case
             peers = ("clarabel", "piqp")
         elif name == "production_plan":
             peers = ("simplex", "piqp", "clarabel", "hipo")
-        yield Case(name, partial(_in_cvxpy, model, scale), (OURS, *peers))
+        yield Case(name, partial(_over_time, model, scale), (OURS, *peers))
 
 
 def periods(data: Path, scale: float) -> Iterator[Case]:
@@ -152,7 +147,7 @@ def _known(entry: Entry) -> Known:
 
 
 def barriers(data: Path, scale: float) -> Iterator[Case]:
-    for case in (*application_cases(data, scale), *targets(data, scale)):
+    for case in (*in_cvxpy(applications, data, scale), *targets(data, scale)):
         yield case._replace(solvers=tuple(BARRIERS))
     for kind in "ball", "minimax":
         build = partial(problems.redundant_rows, scaled(64, scale), 4000, kind=kind)
@@ -179,13 +174,14 @@ def primal_barriers(data: Path, scale: float) -> Iterator[Case]:
 
 
 SUITES = {
-    "applications": application_cases,
+    "applications": partial(in_cvxpy, applications),
+    "cones": partial(in_cvxpy, cone_applications),
     "targets": targets,
     "networks": networks,
     "chains": partial(over_time, CHAINS),
     "trees": partial(over_time, TREES),
     "periods": periods,
-    "portfolios": portfolio_cases,
+    "portfolios": partial(in_cvxpy, portfolios),
     "cvar": cvar,
     "large": large,
     "off-path": off_path,

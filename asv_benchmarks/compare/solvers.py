@@ -44,12 +44,16 @@ def scs_solve(problem: vb.Problem, tol: float = 1e-8, clock: Clock = time.perf_c
     for order in conic.orders:
         rows.append(start + by_columns[order])
         start += len(rows[-1])
-    rows.insert(1, np.arange(start, len(conic.rhs)))  # SCS has its second-order cones first.
+    # SCS has its second-order cones before the LMIs, and its exponential cones before the powers.
+    alphas, end = np.array(conic.alphas), start + sum(conic.lengths)
+    rows.insert(1, np.arange(start, end))
+    rows.append(end + np.argsort(np.repeat(alphas > 0, 3), kind="stable"))
     moved = np.concatenate(rows)
     data = {"A": conic.matrix[moved].sorted_indices(), "b": conic.rhs[moved], "c": form.cost}
     if form.quadratic.nnz:
         data["P"] = form.quadratic.tocsc()
     cones = {"z": conic.equations, "l": conic.inequalities, "q": conic.lengths, "s": conic.orders}
+    cones |= {"ep": int(np.sum(alphas == 0)), "p": list(alphas[alphas > 0])}
     settings = {"eps_abs": 10 * tol, "eps_rel": 10 * tol, "max_iters": 10**8, "verbose": False}
     began = clock()
     solution = scs.SCS(data, cones, **settings).solve()

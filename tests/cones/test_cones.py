@@ -15,7 +15,7 @@ import vbdecomp as vb
 from tests.support.cone_bench import SCENARIOS, ConeBench
 from vbdecomp._cones.product import CONES
 from vbdecomp._kernels.cones.targets import CORRECT, PREDICT, RECENTRE, REFINE
-from vbdecomp._model.shapes import Diagonal, SecondOrder, Semidefinite, Zero
+from vbdecomp._model.shapes import Diagonal, ExponentialCones, PowerCones, SecondOrder, Semidefinite, Zero
 
 OWN, LINKS, MU = 7, 2, 0.3
 MIXTURES = {"logarithmic": (0.0, 1.0), "hybrid": (1.7, 0.4)}
@@ -102,6 +102,84 @@ class Lorentz:
         return times(root @ np.linalg.inv(self._blocks(arrow, times(root, s))), product)
 
 
+class ThreeRows:
+    """The barriers of exponential or power cones, with `LogDet`'s methods.
+
+    `value` is as the literature writes it, and a test checks `hessian` against that.
+    """
+
+    multiple = 1
+
+    def __init__(self, shape):
+        self.alphas, self.centre = shape.alphas, shape.identity()
+
+    def _arguments(self, s):
+        a, b, c = (s[..., i::3] for i in range(3))
+        if not self.alphas.any():
+            return b * np.log(c / b) - a, b, c
+        mean, beta = a**self.alphas * b ** (1 - self.alphas), 1 - self.alphas
+        return mean - c, mean + c, a**beta, b**self.alphas
+
+    def _is_inside(self, point, is_dual):
+        u, v, w = (point[:, i::3] for i in range(3))
+        with np.errstate(all="ignore"):
+            if not is_dual:
+                return np.all([own > 0 for own in self._arguments(point)], axis=0)
+            if not self.alphas.any():
+                return (u < 0) & (-u * np.exp(v / u) < np.e * w)
+            return (u / self.alphas) ** self.alphas * (v / (1 - self.alphas)) ** (1 - self.alphas) > abs(w)
+
+    def eigenvalues(self, point, is_dual=False):
+        """For each cone, the most that can be taken away of its unit element."""
+        low, high = (np.full((len(point), len(self.alphas)), end) for end in (-1e4, 1e4))
+        for _ in range(70):
+            middle = (low + high) / 2
+            holds = self._is_inside(point - np.repeat(middle, 3, axis=1) * self.centre, is_dual)
+            low, high = np.where(holds, middle, low), np.where(holds, high, middle)
+        return high
+
+    def value(self, s):
+        return -sum(np.log(own).sum(axis=-1) for own in self._arguments(s))
+
+    def hessian(self, s):
+        """From the derivatives of each logarithm's argument."""
+        a, b, c = (s[..., i::3] for i in range(3))
+        zero, alpha, beta = 0 * a, self.alphas, 1 - self.alphas
+        if not alpha.any():
+            room = b * np.log(c / b) - a
+            roots = [np.array([zero - 1, np.log(c / b) - 1, b / c]) / room]
+            roots += [np.array([zero, 1 / b, -1 / c]) * np.sqrt(b / room)]
+            roots += [[zero, 1 / b, zero], [zero, zero, 1 / c]]
+        else:
+            mean = a**alpha * b**beta
+            roots = [[np.sqrt(beta) / a, zero, zero], [zero, np.sqrt(alpha) / b, zero]]
+            for sign in -1, 1:
+                room = mean + sign * c
+                roots += [np.array([alpha * mean / a, beta * mean / b, zero + sign]) / room]
+                roots += [np.array([1 / a, -1 / b, zero]) * np.sqrt(alpha * beta * mean / room)]
+        blocks = np.einsum("rikc,rjkc->kcij", *[np.array(roots)] * 2)
+        return np.array([block_diag(*scenario) for scenario in blocks])
+
+    def scaling(self, s, z):
+        """Dahl and Andersen's: mu times the Hessian, updated to meet both secant equations."""
+        other = s.copy()
+        for _ in range(80):
+            slope = z + gradient_of(self.value, other)
+            step = np.linalg.solve(self.hessian(other), slope[..., None])[..., 0]
+            other -= step / (1 + np.sqrt(abs(dot(step, slope))))[:, None]
+        ends = np.stack([s, other], axis=2), np.stack([z, -gradient_of(self.value, s)], axis=2)
+        scaling = self.hessian(s)
+        for own in (slice(at, at + 3) for at in range(0, s.shape[1], 3)):
+            (S, Z), H = (end[:, own] for end in ends), scaling[:, own, own]
+            H *= dot(s[:, own], z[:, own])[:, None, None] / 3
+            H += Z @ np.linalg.solve(Z.mT @ S, Z.mT) - H @ S @ np.linalg.solve(S.mT @ H @ S, S.mT @ H)
+        return scaling
+
+    def second_order(self, s, z, ds, dz):
+        third = self.hessian(s + 1e-30j * ds).imag * 1e30
+        return -times(third @ np.linalg.inv(self.hessian(s)), dz) / 2
+
+
 def arrow(x):
     """The matrix of the Jordan product with x."""
     matrix = x[0] * np.eye(len(x))
@@ -139,6 +217,16 @@ def norms(rng, draws, sizes=(3, 1, 7, 2, 3)):
     return vb.SOC(table[..., :OWN], technology=table[..., OWN:], sizes=sizes)
 
 
+def exponentials(rng, draws):
+    table = rng.standard_normal((*draws, 12, OWN + LINKS))
+    return vb.Exponential(table[..., :OWN], technology=table[..., OWN:])
+
+
+def powers(rng, draws):
+    table = rng.standard_normal((*draws, 12, OWN + LINKS))
+    return vb.Power(table[..., :OWN], technology=table[..., OWN:], alpha=[0.5, 0.03, 0.8, 0.3])
+
+
 def diagonal_matrices(shape):
     return LogDet(np.array([np.diag(row) for row in np.eye(shape.order)]))
 
@@ -162,6 +250,8 @@ CASES = {
     Diagonal: Case(inequalities, diagonal_matrices),
     SecondOrder: Case(norms, Lorentz),
     Semidefinite: Case(lmi, symmetric_matrices),
+    ExponentialCones: Case(exponentials, ThreeRows),
+    PowerCones: Case(powers, ThreeRows),
 }
 
 
@@ -244,6 +334,13 @@ def test_identity_and_logarithmic_homogeneity(sample):
 
 
 @with_barrier
+def test_the_naive_hessian_is_that_of_the_naive_barrier(sample):
+    s, change, value = sample.s, 1e-5 * sample.noise(), sample.naive.value
+    slopes = gradient_of(value, s + change) - gradient_of(value, s - change)
+    assert_close(1e5 * times(sample.naive.hessian(s), change), 1e5 * slopes / 2, 1e-6)
+
+
+@with_barrier
 def test_newton_matrix(sample):
     A, s, z = sample.A, sample.s, sample.z
     central = sample.schur_complement(s, sample.reciprocal(MU, s))
@@ -294,11 +391,12 @@ def test_the_weights_lead_to_the_barriers_central_path(sample, mixture):
     right = sample.noise(OWN + LINKS)
     _, ds, dz = sample.direction(CORRECT, s, z, right, (0, 0), None, MU, weights)
     found, expected = dz + times(sample.naive.scaling(s, z), ds), -MU * sample.gradient(mixture, s)
-    if isinstance(sample.naive, Lorentz):
+    if isinstance(sample.naive, Lorentz | ThreeRows):
         # One leverage score for each cone keeps only its share of the gap, on the ray of 1/s.
         cones = sample.cone.shape.cone_indices()
         gaps = (s * expected) @ np.equal.outer(cones, cones)
-        expected = -gaps * gradient_of(sample.naive.value, s)
+        orders = e**2 @ np.equal.outer(cones, cones)
+        expected = -gaps / orders * gradient_of(sample.naive.value, s)
     assert_close(found, expected)
 
 

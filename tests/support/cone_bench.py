@@ -180,7 +180,7 @@ class ConeBench:
     def exact_reach(self, s, change):
         """By the paper's oracles: one over each scenario's longest step along `change`."""
         cone, full = self.cone, self.cone.rows_in_full() - self.cone.first
-        room = {name: self.tiling.stored(4 * len(full)) for name in Frame._fields[4:]}
+        room = {name: self.tiling.stored(8 * len(full)) for name in Frame._fields[4:]}
         room.update(slack=self._stored(s[:, full]), rows=self._stored(change[:, full]))
         frame, out = Frame(len(full), 0, None, None, **room), self.tiling.stored(1)
         scaled = frame._replace(slack=frame.rows)

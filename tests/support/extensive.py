@@ -28,7 +28,8 @@ class Answer(NamedTuple):
 
 
 class ConicForm(NamedTuple):
-    """``rhs - matrix @ x`` lies in a zero cone, a nonnegative one, then the LMIs and the SOCs.
+    """``rhs - matrix @ x`` lies in a zero cone, a nonnegative one, then the LMIs, the SOCs,
+    and a cone of three rows for each of `alphas`: an exponential one for zero, else a power cone.
 
     A semidefinite block is its lower triangle row by row, off-diagonals times sqrt(2).
     """
@@ -39,6 +40,7 @@ class ConicForm(NamedTuple):
     inequalities: int
     orders: list[int]
     lengths: list[int]
+    alphas: list[float]
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class ExtensiveForm:
     x is the first stage, then each group's scenarios in turn. The costs are negated for a
     maximisation. ``lmi_matrix @ x + lmi_constant`` lists one packed lower triangle for each
     entry of `lmi_orders`, and ``soc_matrix @ x + soc_constant`` one cone for each of `soc_sizes`.
+    The `triple_matrix` and `triple_constant` do so for the exponential and power cones.
     """
 
     problem: vb.Problem
@@ -63,6 +66,9 @@ class ExtensiveForm:
     soc_matrix: sp.csr_array
     soc_constant: Array
     soc_sizes: list[int]
+    triple_matrix: sp.csr_array
+    triple_constant: Array
+    alphas: list[float]
     quadratic: sp.csr_array
 
     def answer(self, status: str, point: Any, seconds: float, iterations: int = 0) -> Answer:
@@ -85,12 +91,13 @@ class ExtensiveForm:
         blocks = [rows[equal], -rows[floor], rows[ceiling], -self.lmi_matrix * scale[:, None]]
         sides = [upper[equal], -lower[floor], upper[ceiling], scale * self.lmi_constant]
         return ConicForm(
-            sp.vstack([*blocks, -self.soc_matrix], format="csc"),
-            _joined([*sides, self.soc_constant]),
+            sp.vstack([*blocks, -self.soc_matrix, -self.triple_matrix], format="csc"),
+            _joined([*sides, self.soc_constant, self.triple_constant]),
             int(equal.sum()),
             int(floor.sum() + ceiling.sum()),
             self.lmi_orders,
             self.soc_sizes,
+            self.alphas,
         )
 
 
@@ -105,8 +112,8 @@ def extensive_form(problem: vb.Problem) -> ExtensiveForm:
     stages += [(stage, problem.probabilities[indices]) for stage, indices in problem._groups]
     width = sum(stage.size * len(weights) for stage, weights in stages)
     cost, lower, upper, row_lower, row_upper, constants = ([] for _ in range(6))
-    rows, lmis, socs, quadratics = ([sp.csr_array((0, width))] for _ in range(4))
-    orders, soc_constants, soc_sizes = [], [], []
+    rows, lmis, socs, triples, quadratics = ([sp.csr_array((0, width))] for _ in range(5))
+    orders, soc_constants, soc_sizes, triple_constants, alphas = ([] for _ in range(5))
     start = 0
     for stage, weights in stages:
         count = len(weights)
@@ -130,6 +137,10 @@ def extensive_form(problem: vb.Problem) -> ExtensiveForm:
                 socs.append(block)
                 soc_constants.append(_repeated(constraint._constant, count))
                 soc_sizes += constraint.sizes * count
+            elif isinstance(constraint, vb.Exponential | vb.Power):
+                triples.append(block)
+                triple_constants.append(_repeated(constraint._constant, count))
+                alphas += list(constraint._shape.alphas) * count
             elif constraint.order:
                 lmis.append(block)
                 constants.append(_repeated(constraint._constant, count))
@@ -152,6 +163,9 @@ def extensive_form(problem: vb.Problem) -> ExtensiveForm:
         soc_matrix=sp.vstack(socs, format="csr"),
         soc_constant=_joined(soc_constants),
         soc_sizes=soc_sizes,
+        triple_matrix=sp.vstack(triples, format="csr"),
+        triple_constant=_joined(triple_constants),
+        alphas=alphas,
         quadratic=sp.vstack(quadratics, format="csr"),
     )
 
@@ -226,6 +240,7 @@ def clarabel_solution(
     cones = [clarabel.ZeroConeT(conic.equations), clarabel.NonnegativeConeT(conic.inequalities)]
     cones += [clarabel.PSDTriangleConeT(order) for order in conic.orders]
     cones += [clarabel.SecondOrderConeT(length) for length in conic.lengths]
+    cones += [clarabel.PowerConeT(a) if a else clarabel.ExponentialConeT() for a in conic.alphas]
     settings = clarabel.DefaultSettings()
     defaults = {"verbose": False, "tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol}
     for name, value in (defaults | options).items():

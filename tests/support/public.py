@@ -19,6 +19,7 @@ SUFFIXES = {
     "sdplib": ".dat-s.gz",
     "netlib": ".mps.gz",
     "maros": ".qps.gz",
+    "cblib": ".cbf.gz",
 }
 # Each Netlib problem is also solved with this for every bound that it lacks.
 STAND_IN = 1e15
@@ -43,6 +44,8 @@ class Entry(NamedTuple):
     def read(self, relax: bool = False) -> vb.Problem | vb.Tree:
         if self.format == "maros":
             return vb.read_mps(self.path)
+        if self.format == "cblib":
+            return vb.read_cbf(self.path, relax=relax)
         if self.format == "netlib":
             return _read_mps(self.path, self.missing_bound)
         if self.format not in ("smps", "multistage"):

@@ -9,12 +9,14 @@ from typing import Any
 
 import vbdecomp as vb
 
+from .._formats.cbf import CBF_EXTENSIONS
 from .._formats.smps import load_smps
 from .._formats.smps.paths import find_files, is_whole_problem
 from .._formats.solution_file import SDPA_EXTENSIONS, SMPS_EXTENSIONS
 from .._formats.text import checked_path, read_lines
 
 _SOLVER_OPTIONS = ("barrier", "step", "tol", "max_iterations", "time_limit", "threads", "presolve")
+_MPS, _SDPA, _CBF = "an MPS or LP file", "an SDPA file", "a CBF file"
 
 
 def add_path(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +25,7 @@ def add_path(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="PATH",
         help="SMPS files (a folder, a stem, any one of the files, or all three), or an MPS, QPS, "
-        "LP or SDPA file",
+        "LP, SDPA or CBF file",
     )
     parser.add_argument("--relax", action="store_true", help="treat integer columns as continuous")
 
@@ -86,9 +88,7 @@ def read_problem(arguments: argparse.Namespace) -> vb.Problem | vb.Tree:
     path = smps_path(arguments)
     if kind := one_stage_format(path):
         if arguments.scenarios is not None:
-            raise vb.InputError(
-                f"--scenarios: {path} is an {kind} file, with no scenarios to sample"
-            )
+            raise vb.InputError(f"--scenarios: {path} is {kind}, with no scenarios to sample")
         return read_one_stage(arguments, kind)
     part = arguments.seam.rank, arguments.seam.size
     return load_smps(path, relax=arguments.relax).problem(arguments.scenarios, arguments.seed, part)
@@ -96,8 +96,10 @@ def read_problem(arguments: argparse.Namespace) -> vb.Problem | vb.Tree:
 
 def read_one_stage(arguments: argparse.Namespace, kind: str) -> vb.Problem:
     path = arguments.paths[0]
-    if kind == "SDPA":
+    if kind == _SDPA:
         return vb.read_sdpa(path)
+    if kind == _CBF:
+        return vb.read_cbf(path, relax=arguments.relax)
     with suppress(vb.InputError):
         stoch = find_files(path)[2]
         warnings.warn(
@@ -109,26 +111,30 @@ def read_one_stage(arguments: argparse.Namespace, kind: str) -> vb.Problem:
 
 
 def one_stage_format(path: str | list[str]) -> str | None:
-    """The format's name, in words for a message; None for SMPS."""
+    """The kind of file, in words for a message; None for SMPS."""
     if not isinstance(path, str):
         return None
     file = checked_path(path, "PATH")
-    return "MPS or LP" if is_whole_problem(file) else "SDPA" if _is_sdpa(file) else None
+    return _MPS if is_whole_problem(file) else _conic_format(file)
 
 
-def _is_sdpa(path: Path) -> bool:
-    """By the extension, or else by the content: SDPA starts with a count, SMPS with a keyword."""
+def _conic_format(path: Path) -> str | None:
+    """By the extension, or else by the content: SDPA starts with a count, and CBF with VER."""
     name = path.name.lower().removesuffix(".gz")
     try:
         if path.is_dir() or name.endswith(SMPS_EXTENSIONS):
-            return False
+            return None
         if name.endswith(SDPA_EXTENSIONS):
-            return True
+            return _SDPA
+        if name.endswith(CBF_EXTENSIONS):
+            return _CBF
         if not path.is_file():
             # A pipe cannot be read twice, and cannot hold the three files of SMPS.
-            return path.exists()
+            return _SDPA if path.exists() else None
     except OSError as error:
         raise vb.InputError(f"{path}: {error.strerror}") from None
     lines = (line.strip() for line in read_lines(path))
-    first = next((line for line in lines if line and line[0] not in '*"'), "")
-    return re.match(r"[{(\s]*\+?\d", first) is not None
+    first = next((line for line in lines if line and line[0] not in '*"#'), "")
+    if re.match(r"VER\b", first, re.IGNORECASE):
+        return _CBF
+    return _SDPA if re.match(r"[{(\s]*\+?\d", first) else None

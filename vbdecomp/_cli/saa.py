@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     path = options.smps_path(arguments)
     if kind := options.one_stage_format(path):
-        raise vb.InputError(f"{path} is an {kind} file, with no scenarios to sample")
+        raise vb.InputError(f"{path} is {kind}, with no scenarios to sample")
     model = two_stages(load_smps(path, relax=arguments.relax))
     counts = {name: getattr(arguments, name) for name in _COUNTS}
     with quietly(arguments.quiet):

@@ -40,7 +40,8 @@ class StepParameters(NamedTuple):
 
     A step goes `short_fraction` of the way to the boundary when it is short, and `full_fraction`
     when it is full. gamma is the predicted fall of the gap to the `centring_power`. Each pivot
-    grows by `pivot_noise` times the terms that met in it.
+    grows by `pivot_noise` times the terms that met in it. The primal and the dual step length
+    `may_differ`.
     """
 
     short_fraction: float = 0.9
@@ -48,6 +49,7 @@ class StepParameters(NamedTuple):
     centring_power: float = 4
     # With a quarter of this, the last steps on degenerate networks fail in some pivot orders.
     pivot_noise: float = 4e-15
+    may_differ: float = True
 
 
 class Frame(NamedTuple):
@@ -101,6 +103,8 @@ class Cone(ABC):
     # Whether a step may overshoot it, and correctors pull at its products one by one. It then
     # overrides `count_crossings` and `advance`.
     clips = False
+    # The entries of a `Frame`'s work that it needs, if those may be more than four for each row.
+    least_frame_work = 0
 
     def __init__(
         self, form: ConicForm, span: Span, entries: Indices, notes: Any, node: int
@@ -165,22 +169,23 @@ class Cone(ABC):
         """Raise primal[0] and dual[0] to one over the longest step that s and z can take."""
 
     def count_crossings(
-        self, lengths: Array, weight: Buffer, point: Buffer, direction: Buffer, counts: Buffer
+        self, lengths: Array, weight: Buffer, is_dual: bool, at: Buffer, along: Buffer, counts: Buffer
     ) -> list[Step]:
         """For each of four lengths, add the weight of the entries that would leave the cone."""
         return []
 
-    def advance(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
+    def advance(self, length: Array, kept: Array, is_dual: bool, at: Buffer, along: Buffer) -> list[Step]:
         """Move the slacks or the duals. A clipped entry is left kept[0] of its value."""
-        return [vectors.add_scaled(self.size, length, direction + self.first, point + self.first)]
+        return [vectors.add_scaled(self.size, length, *self._here(along, at))]
 
     def clamp(self, s: Buffer, z: Buffer) -> list[Step]:
         """Bring an earlier point onto the cone, if that is cheap; else it is shifted there."""
         return []
 
-    def dual_factors(self) -> Array:
-        """What turns each row of a slack into that of the same point as a dual."""
-        return np.ones(self.size)
+    @abstractmethod
+    def centre(self, goal: Array, point: Variables, identity: Buffer, room: Variables) -> list[Step]:
+        """Move s and z from the boundary, until their product has gained about goal[0], whose root
+        is goal[1]. `room` is scratch."""
 
     @abstractmethod
     def reciprocal(self, mu: Array, s: Buffer, out: Buffer) -> list[Step]:
@@ -217,3 +222,25 @@ class Cone(ABC):
     @abstractmethod
     def extrapolate_dual(self, frame: Frame, multiplier: Buffer) -> list[Step]:
         """duals = multiplier[0] L^-T Omega L^-1, carried along the scaled change in `slack`."""
+
+
+class SymmetricCone(Cone):
+    """A cone that is its own dual, so that slacks and duals can be added."""
+
+    def dual_factors(self) -> Array:
+        """What turns each row of a slack into that of the same point as a dual."""
+        return np.ones(self.size)
+
+    def centre(self, goal: Array, point: Variables, identity: Buffer, room: Variables) -> list[Step]:
+        """Both gain m / (s + z + sqrt(m)), for m = goal[0]."""
+        size, (e, s, z, slack, dual) = self.size, self._here(identity, *point[1:], *room[1:])
+        as_slack = size, np.arange(size, dtype=np.int32), 1 / self.dual_factors()
+        return [
+            vectors.gather_scaled(*as_slack, z, slack),
+            vectors.add(size, slack, s, slack),
+            vectors.add_scaled(size, goal[1:], e, slack),
+            *self.reciprocal(goal, room.s, room.z),
+            vectors.add(size, z, dual, z),
+            vectors.gather_scaled(*as_slack, dual, slack),
+            vectors.add(size, s, slack, s),
+        ]

@@ -183,7 +183,8 @@ def _bare_frame(batch: Inequalities, tiling: Tiling) -> Frame:
     length, unused = len(batch.entries), tiling.scratch(0)
     pivots = tiling.scratch(sum(cone.pivots for cone in batch.cones))
     pivots.array[:] = 1.0  # Those that no cone writes add nothing to the barrier.
-    work = tiling.scratch(4 * max((len(cone.rows_in_full()) for cone in batch.cones), default=0))
+    needs = (max(4 * len(cone.rows_in_full()), cone.least_frame_work) for cone in batch.cones)
+    work = tiling.scratch(max(needs, default=0))
     slack, factor = tiling.scratch(length), tiling.scratch(length)
     return Frame(length, 0, unused, None, unused, work, pivots, slack, factor, *[unused] * 5)
 

@@ -88,13 +88,12 @@ class DiagonalCone(SemidefiniteCone):
         ]
 
     def count_crossings(
-        self, lengths: Array, weight: Buffer, point: Buffer, direction: Buffer, counts: Buffer
+        self, lengths: Array, weight: Buffer, is_dual: bool, at: Buffer, along: Buffer, counts: Buffer
     ) -> list[Step]:
-        point, direction = self._here(point, direction)
-        return [diagonal.count_crossings(self.size, lengths, weight, point, direction, counts)]
+        return [diagonal.count_crossings(self.size, lengths, weight, *self._here(at, along), counts)]
 
-    def advance(self, length: Array, kept: Array, direction: Buffer, point: Buffer) -> list[Step]:
-        return [diagonal.advance(self.size, length, kept, *self._here(direction, point))]
+    def advance(self, length: Array, kept: Array, is_dual: bool, at: Buffer, along: Buffer) -> list[Step]:
+        return [diagonal.advance(self.size, length, kept, *self._here(along, at))]
 
     def clamp(self, s: Buffer, z: Buffer) -> list[Step]:
         return [clamping.clamp_entries(self.size, rows) for rows in self._here(s, z)]

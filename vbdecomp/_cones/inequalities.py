@@ -82,7 +82,7 @@ class Inequalities(NamedTuple):
     def orders(self) -> Indices:
         """The paper's n, in each scenario or in all."""
         copies = np.bincount(self.entries, minlength=self.form.height)
-        return np.asarray(self.live @ (self.identity * copies), np.intp)
+        return np.rint(self.live @ (self.identity**2 * copies)).astype(np.intp)
 
     @property
     def is_linear(self) -> bool:

@@ -9,11 +9,12 @@ from .._base.arrays import Indices
 from .._base.deadline import checkpoint
 from .._base.errors import InputError
 from .._form.conic import ConicForm, Span
-from .._model.shapes import Diagonal, SecondOrder, Semidefinite, Shape, Zero
+from .._model.shapes import Diagonal, ExponentialCones, PowerCones, SecondOrder, Semidefinite, Shape, Zero
 from .cone import Cone
 from .diagonal import DiagonalCone
 from .large_semidefinite import LargeSemidefiniteCone
 from .matrix_variable import eliminating
+from .nonsymmetric import NonsymmetricCone
 from .second_order import SecondOrderCone
 from .semidefinite import SemidefiniteCone
 from .zero import ZeroCone
@@ -23,6 +24,8 @@ CONES: dict[type[Shape], type[Cone]] = {
     Diagonal: DiagonalCone,
     SecondOrder: SecondOrderCone,
     Semidefinite: SemidefiniteCone,
+    ExponentialCones: NonsymmetricCone,
+    PowerCones: NonsymmetricCone,
 }
 # LMIs go to LAPACK from this order, however many scenarios there are.
 VERY_LARGE_ORDER = 100

@@ -11,10 +11,10 @@ from .._kernels.paper import exact_second_order
 from .._kernels.runtime.sweep import Step
 from .._kernels.runtime.tiles import Buffer
 from .._kernels.sparse.factorisation import Factorisation
-from .cone import Cone, Frame, StepParameters, Target, Variables
+from .cone import Frame, StepParameters, SymmetricCone, Target, Variables
 
 
-class SecondOrderCone(Cone):
+class SecondOrderCone(SymmetricCone):
     """A stage's second-order cones, with Nesterov-Todd scaling.
 
     `_kernels.cones.second_order` describes the nodes.

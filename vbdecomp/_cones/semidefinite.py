@@ -14,10 +14,10 @@ from .._kernels.runtime.tiles import Buffer
 from .._kernels.sparse.factorisation import Factorisation
 from .._model.symmetric import unpack
 from .coefficients import Coefficients
-from .cone import Cone, Frame, StepParameters, Target, Variables
+from .cone import Frame, StepParameters, SymmetricCone, Target, Variables
 
 
-class SemidefiniteCone(Cone):
+class SemidefiniteCone(SymmetricCone):
     """A stage's LMIs of one order, in the lanes.
 
     `sign` multiplies all that the cone adds to the Newton system.

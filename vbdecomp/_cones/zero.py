@@ -43,5 +43,5 @@ class ZeroCone(Cone):
     def _no_barrier(self, *arguments: Any, **options: Any) -> list[Step]:
         return []
 
-    assemble = max_step = reciprocal = weigh = _no_barrier
+    assemble = max_step = centre = reciprocal = weigh = _no_barrier
     factorise = scale = reach = weigh_exactly = curve = extrapolate_dual = _no_barrier

@@ -201,7 +201,7 @@ class Linear(Constraint):
         return f"Linear({self.size} rows, {self._matrix.shape[1]} variables)"
 
 
-class _Conic(Constraint):
+class Conic(Constraint):
     """The rows plus a constant are in a cone, under one name."""
 
     _constant: Array
@@ -230,7 +230,7 @@ class _Conic(Constraint):
         }
 
 
-class InCone(_Conic):
+class InCone(Conic):
     """A constraint in a cone of any shape, which a reduction makes from data that is checked."""
 
     def __init__(
@@ -248,7 +248,32 @@ class InCone(_Conic):
         return self._cones
 
 
-class SOC(_Conic):
+class InRows(Conic):
+    """A constraint whose data is given row by row, as that of a `Linear` is."""
+
+    _cones: Shape
+
+    def __init__(self, matrix: Any, constant: Any, technology: Any, name: str | None) -> None:
+        self._matrix = checked_matrix(matrix, f"{self._kind} matrix")
+        self.size, what = self._matrix.shape[0], f"{self._kind} constant"
+        self._technology = _checked_technology(technology, self.size, self._kind)
+        array = real_array(np.zeros(self.size) if constant is None else constant, what)
+        require_finite(array, what, require_rank(array, what, 1, "rows"))
+        if array.shape[-1] != self.size:
+            raise InputError(
+                f"{what}: expected {self.size} entries, one for each row of matrix; "
+                f"got {array.shape[-1]}"
+            )
+        self._constant = frozen(np.array(array, order="C"))
+        self.name = None if name is None else str(name)
+        common_count(self._counts())
+
+    @property
+    def _shape(self) -> Shape:
+        return self._cones
+
+
+class SOC(InRows):
     """With ``r = technology @ u + matrix @ v + constant``, ``r[0] >= norm(r[1:])``.
 
     Parameters
@@ -274,32 +299,16 @@ class SOC(_Conic):
         sizes: Iterable[int] | None = None,
         name: str | None = None,
     ) -> None:
-        self._matrix = checked_matrix(matrix, "SOC matrix")
-        self.size = self._matrix.shape[0]
-        self._technology = _checked_technology(technology, self.size, "SOC")
-        array = real_array(np.zeros(self.size) if constant is None else constant, "SOC constant")
-        require_finite(array, "SOC constant", require_rank(array, "SOC constant", 1, "rows"))
-        if array.shape[-1] != self.size:
-            raise InputError(
-                f"SOC constant: expected {self.size} entries, one for each row of matrix; "
-                f"got {array.shape[-1]}"
-            )
-        self._constant = frozen(np.array(array, order="C"))
+        super().__init__(matrix, constant, technology, name)
         self.sizes = _checked_sizes(sizes, self.size)
         self._cones = SecondOrder(self.size, self.sizes)
-        self.name = None if name is None else str(name)
-        common_count(self._counts())
-
-    @property
-    def _shape(self) -> Shape:
-        return self._cones
 
     def __repr__(self) -> str:
         cones = "" if len(self.sizes) == 1 else f" in {len(self.sizes)} cones"
         return f"SOC({self.size} rows{cones}, {self._matrix.shape[1]} variables)"
 
 
-class LMI(_Conic):
+class LMI(Conic):
     """``sum u[i] technology[i] + sum v[j] matrices[j] + constant`` is positive semidefinite.
 
     Parameters

@@ -32,7 +32,7 @@ class Stage:
     cost
         Shape (n,), or (K, n) if random.
     constraints
-        `Linear`, `SOC` and `LMI` objects.
+        `Linear`, `SOC`, `LMI`, `Exponential` and `Power` objects.
     lower, upper
         A scalar, shape (n,), or (K, n) if random. Variables are free unless bounded.
     names

@@ -67,7 +67,7 @@ def _supports(weights: Array, most: float, total: Callable[[Mask], float]) -> It
 def _only(system: ConstraintMap, rows: Array, kept: Mask) -> Array:
     """Zero the other multipliers; in a curved cone, all whose scale rests on one of those."""
     for shape, (mask,) in system.curved(kept):
-        mask[:] = shape.scale(mask.astype(float)) > 0
+        mask[:] = shape.support(mask)
     return with_valid_row_signs(system, rows) * kept
 
 

@@ -79,7 +79,8 @@ def farkas_evidence(system: ConstraintMap, rows: Array, bounds: Array) -> Eviden
     sizes = envelope(system, rows)
     left = system.transposed_times(rows) + bounds
     errors = [ratio(np.abs(left), system.transposed_times(sizes, absolute=True) + np.abs(bounds))]
-    errors += [shape.indefiniteness(*tables) for shape, tables in system.curved(rows, sizes)]
+    for shape, (dual, size) in system.curved(rows, sizes):
+        errors.append(shape.indefiniteness(dual, size, is_dual=True))
     terms = row_terms(system, rows), side_terms(bounds, system.least, system.most)
     value = system.sum_rows(terms[0]) + system.sum_columns(terms[1])
     in_rows = np.where(system.is_entrywise, terms[0], sizes * np.where(sizes > 0, system.lower, 0))
@@ -99,7 +100,7 @@ def ray_evidence(system: ConstraintMap, ray: Array) -> Evidence:
         ratio(np.abs(escape(change, system.lower, system.upper)) * system.is_entrywise, sizes),
         np.abs(np.sign(escape(ray, system.least, system.most))),
         ratio(np.abs(system.curvature(ray)), system.curvature(ray, absolute=True)),
-        *(shape.indefiniteness(*tables) for shape, tables in system.curved(change, sizes)),
+        *(shape.indefiniteness(own, size) for shape, (own, size) in system.curved(change, sizes)),
     ]
     terms = system.cost * ray
     value, total = -system.sum_columns(terms), system.sum_columns(np.abs(terms))

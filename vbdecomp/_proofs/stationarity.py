@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .._base.arrays import Array
-from .._model.shapes import ratio
 from .constraint_map import ConstraintMap
 from .evidence import with_valid_row_signs, with_valid_signs
 from .violations import LARGEST_TERMS, rounding_level
@@ -35,8 +34,7 @@ class Stationarity(NamedTuple):
         """From duals with the signs that users get."""
         rows = with_valid_row_signs(system, system.sign * rows)
         for shape, (dual,) in system.curved(rows):
-            scale = shape.scale(dual)
-            dual[:] = shape.projection(ratio(dual, scale)) * scale
+            dual[:] = shape.into_dual_cone(dual)
         bounds = with_valid_signs(system.sign * bounds, system.least, system.most)
         gradient = system.cost + system.curvature(x)
         residual = gradient - system.transposed_times(rows) - bounds

@@ -120,7 +120,8 @@ def _first_stage_facts(problem: Problem) -> dict[str, Any]:
     facts["the first stage's quadratic cost"] = digest(matrix.rows, matrix.columns, matrix.shared)
     for index, item in enumerate(first.constraints):
         matrix = item._matrix
-        entries = matrix.rows, matrix.columns, matrix.shared, item._shape.cone_indices()
+        cones = item._shape.cone_indices(), item._shape.identity()
+        entries = matrix.rows, matrix.columns, matrix.shared, *cones
         facts[f"the first stage's constraints[{index}]"] = digest(*entries, *item._sides)
     facts["the number of expectations"] = len(problem.expectations)
     for index, row in enumerate(problem.expectations):

@@ -47,8 +47,8 @@ OPTIONS = (
 CVXPY_OPTION = "use_quad_obj"
 # Our own key in the data that CVXPY passes from `apply` to `solve_via_data`.
 ORIGINS = "vbdecomp_origins"
-# A second-order cone's duals are only as good as the root of the gap. So where the model has so few
-# coefficients that a second attempt costs little, one more digit is tried first.
+# The duals of second-order, exponential and power cones are only as good as the root of the gap. So
+# where the model has so few coefficients that a second attempt costs little, one more digit is tried.
 SECOND_ORDER_TOLERANCE, SMALL_MODEL = 1e-9, 10_000
 CITATION = """@article{ariyawansa2011volumetric,
   author = {Ariyawansa, K. A. and Zhu, Yuntao},
@@ -58,6 +58,7 @@ CITATION = """@article{ariyawansa2011volumetric,
 }"""
 # From version 1.9, CVXPY packs semidefinite cones and unpacks their duals for the solver.
 CVXPY_PACKS = hasattr(ConicSolver, "PSD_TRIANGLE_KIND")
+CONES = cp.SOC, cp.ExpCone, cp.PowCone3D
 
 
 class Answer(NamedTuple):
@@ -72,11 +73,13 @@ class Decomposition(ConicSolver):
         from cvxpy.constraints import SvecPSD
         from cvxpy.utilities.psd_utils import TriangleKind
 
-        SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, cp.SOC, SvecPSD]
+        SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, *CONES, SvecPSD]
         # CVXPY's upper triangle by columns is the lower triangle by rows.
         PSD_TRIANGLE_KIND, PSD_SQRT2_SCALING = TriangleKind.UPPER, False
     else:
-        SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, cp.SOC, cp.PSD]
+        SUPPORTED_CONSTRAINTS = [*ConicSolver.SUPPORTED_CONSTRAINTS, *CONES, cp.PSD]
+
+    EXP_CONE_ORDER = (0, 1, 2)
 
     def __init__(self, first_stage: Any) -> None:
         super().__init__()
@@ -134,7 +137,8 @@ class Decomposition(ConicSolver):
         named = None if self._first_stage is None else partial(columns.of, self._first_stage)
         search = ModelSearch(columns, named, partial(_row_ids, compiled.constraints))
         converting = time.perf_counter() - started
-        tries_harder = bool(data[self.DIMS].soc) and data[keys.A].nnz <= SMALL_MODEL
+        dims = data[self.DIMS]
+        tries_harder = bool(dims.soc or dims.exp or dims.p3d) and data[keys.A].nnz <= SMALL_MODEL
         options |= {"verbose": verbose, "decompose": search, "warm": warm_start}
         result = _solved(self._workspace(compiled, solver_cache), problem, tries_harder, options)
         if result.status not in STATUSES:

@@ -1,5 +1,6 @@
 """CVXPY's cone program as a `Problem` of one stage, and that problem's duals as CVXPY's."""
 
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -11,6 +12,7 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from ..._base.arrays import Array
 from ..._model.constraints import LMI, SOC, Constraint, Linear, Sides
 from ..._model.matrix import ScenarioMatrix
+from ..._model.nonsymmetric import Exponential, Power
 from ..._model.problem import Problem
 from ..._model.result import Duals
 from ..._model.stage import Stage
@@ -18,11 +20,11 @@ from ..._model.symmetric import pack, packed_size
 
 
 def one_stage(data: dict[str, Any]) -> Problem:
-    """CVXPY gives b - A x in the cones. The constraints are one `Linear`, one `SOC`, then LMIs."""
+    """CVXPY gives b - A x in the cones. The constraints follow its order of those."""
     dims, cost = data[ConicSolver.DIMS], np.asarray(data[keys.C], float)
     linear, width = dims.zero + dims.nonneg, len(cost)
     matrix, constant = sp.csr_array((0, width)), np.zeros(0)
-    if linear or dims.soc or dims.psd:
+    if linear or dims.soc or dims.psd or dims.exp or dims.p3d:
         matrix, constant = sp.csr_array(data[keys.A]), np.asarray(data[keys.B], float)
         matrix.data = -matrix.data
     lower = -constant[:linear]
@@ -46,6 +48,10 @@ def one_stage(data: dict[str, Any]) -> Problem:
             sides = Sides(constant[top : top + size], no_side, sign=-1.0)
             constraints.append(model._replace(matrix=_rows(matrix, top, top + size), sides=sides))
             top += size
+    for kind, count in (Exponential, dims.exp), (partial(Power, alpha=dims.p3d), len(dims.p3d)):
+        if count:
+            rows, top = slice(top, top + 3 * count), top + 3 * count
+            constraints.append(kind(_rows(matrix, rows.start, top), constant[rows]))
     return Problem(Stage(cost, constraints, quadratic=_quadratic(data.get(keys.P))))
 
 

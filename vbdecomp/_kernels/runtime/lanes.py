@@ -191,7 +191,7 @@ def _offset(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     return builder.gep(args[0], [args[1]])
 
 
-def _intrinsic_of_vectors(result: Any, arity: int, on_vectors: Emitter, on_pairs: Emitter) -> Any:
+def intrinsic_of_vectors(result: Any, arity: int, on_vectors: Emitter, on_pairs: Emitter) -> Any:
     """`result` is a type, or None for a vector in the precision of the arguments."""
 
     def typed(*args: Any) -> Any:
@@ -268,14 +268,14 @@ def prefetch(context: Any, address: Any) -> Any:
 _lane_sum = _across_lanes(lambda builder, a, b: builder.fadd(a, b))
 _lane_max = _across_lanes(_larger(_where_above))
 
-splat = _intrinsic_of_vectors(None, 1, *[lambda builder, value: value] * 2)
-sqrt = _intrinsic_of_vectors(None, 1, _llvm_function("sqrt"), double_double.square_root)
-log = _intrinsic_of_vectors(None, 1, _llvm_function("log"), _log_of_pair)
-lane_sum = _intrinsic_of_vectors(types.float64, 1, _lane_sum, _pair_sum)
-lane_max = _intrinsic_of_vectors(types.float64, 1, _lane_max, _on_heads(_lane_max))
+splat = intrinsic_of_vectors(None, 1, *[lambda builder, value: value] * 2)
+sqrt = intrinsic_of_vectors(None, 1, _llvm_function("sqrt"), double_double.square_root)
+log = intrinsic_of_vectors(None, 1, _llvm_function("log"), _log_of_pair)
+lane_sum = intrinsic_of_vectors(types.float64, 1, _lane_sum, _pair_sum)
+lane_max = intrinsic_of_vectors(types.float64, 1, _lane_max, _on_heads(_lane_max))
 # NaN is above nothing: all_above(a, b) is False, and where_above(a, b, x, y) gives y.
-all_above = _intrinsic_of_vectors(types.boolean, 2, _all_above, _on_heads(_all_above))
-where_above = _intrinsic_of_vectors(None, 4, _where_above, _pair_where_above)
+all_above = intrinsic_of_vectors(types.boolean, 2, _all_above, _on_heads(_all_above))
+where_above = intrinsic_of_vectors(None, 4, _where_above, _pair_where_above)
 
 
 def _limbs_at(builder: Any, numbers: Any, index: Any, limbs: int) -> list[Any]:

@@ -216,8 +216,8 @@ class LaneBlock(ScenarioBlock):
         dx, ds, dz = self._direction(slot)
         steps.append(vectors.add_scaled(size, primal, dx, x))
         for cone in self._cones:
-            steps += cone.advance(primal, self._kept_share, ds, s)
-            steps += cone.advance(dual, self._kept_share, dz, z)
+            steps += cone.advance(primal, self._kept_share, False, s, ds)
+            steps += cone.advance(dual, self._kept_share, True, z, dz)
         return steps
 
     # The verbs, each with the steps of its sweep
@@ -281,10 +281,11 @@ class LaneBlock(ScenarioBlock):
         steps.append(vectors.add(size, self._direction(old).x, self._solution, dx))
         steps += self._max_step(direction)
         products, counts = self._totals + PRODUCTS.start, self._totals + CROSSINGS.start
+        of_duals = counts + len(TRIAL_LENGTHS)
         steps.append(vectors.accumulate_products(height, weight, s, z, ds, dz, products))
         for cone in self._cones if counts_crossings else ():
-            steps += cone.count_crossings(TRIAL_LENGTHS, weight, s, ds, counts)
-            steps += cone.count_crossings(TRIAL_LENGTHS, weight, z, dz, counts + len(TRIAL_LENGTHS))
+            steps += cone.count_crossings(TRIAL_LENGTHS, weight, False, s, ds, counts)
+            steps += cone.count_crossings(TRIAL_LENGTHS, weight, True, z, dz, of_duals)
         return steps
 
     def reweigh(self, mu: float) -> Report:
@@ -375,20 +376,11 @@ class LaneBlock(ScenarioBlock):
 
     def _centre(self) -> list[Step]:
         (_, s, z), e, height = self._point, self._identity, self._form.height
-        slack, dual = self._residual, self._direction(0).z
-        factors = np.concatenate([np.zeros(0), *(cone.dual_factors() for cone in self._cones)])
-        as_slack = height, np.arange(height, dtype=np.int32), 1 / factors
+        room = self._direction(0)._replace(s=self._residual)
         return [
             vectors.add_scaled(height, self._lengths[:1], e, s),
             vectors.add_scaled(height, self._lengths[1:], e, z),
-            vectors.gather_scaled(*as_slack, z, slack),
-            vectors.add(height, slack, s, slack),
-            vectors.add_scaled(height, self._goal[1:], e, slack),
-            vectors.clear(height, dual),
-            *(step for cone in self._cones for step in cone.reciprocal(self._goal, slack, dual)),
-            vectors.add(height, z, dual, z),
-            vectors.gather_scaled(*as_slack, dual, slack),
-            vectors.add(height, s, slack, s),
+            *(step for cone in self._cones for step in cone.centre(self._goal, self._point, e, room)),
         ]
 
     def traces(self) -> Report:

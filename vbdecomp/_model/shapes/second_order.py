@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.arrays import Array, Indices
-from .shape import Curved, LinearMap, ratio
+from .shape import LinearMap, Symmetric, ratio
 
 
 @dataclass(frozen=True)
-class SecondOrder(Curved):
+class SecondOrder(Symmetric):
     """One or more second-order cones.
 
     `order` rows, cut into cones of these `lengths`: a head, then the tail that it bounds.

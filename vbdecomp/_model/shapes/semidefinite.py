@@ -9,11 +9,11 @@ import numpy as np
 from ..._base.arrays import Array, Indices
 from ..._base.tuning import LARGE_ORDER
 from ..symmetric import multiplicity, pack, packed_size, unpack
-from .shape import Curved, LinearMap, ratio
+from .shape import LinearMap, Symmetric, ratio
 
 
 @dataclass(frozen=True)
-class Semidefinite(Curved):
+class Semidefinite(Symmetric):
     """The rows are the lower triangle of a positive semidefinite matrix, row by row.
 
     Only a conic form has a `count` of several, which have no table.

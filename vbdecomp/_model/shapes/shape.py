@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.arrays import Array, Indices
+from ..._base.arrays import Array, Indices, Mask
 
 LinearMap = Callable[[Array], Array]
 
@@ -129,16 +129,16 @@ class Shape(ABC):
 
 
 class Curved(Shape):
-    """A self-dual cone that ties its rows together, with the geometry that the proofs need.
+    """A cone that ties its rows together, with the geometry that the proofs need.
 
     They treat an entrywise row as they do a bound, by its two sides, and ask this of any other.
-    Arguments and results are tables, with a leading axis of scenarios.
+    Arguments and results are tables, with a leading axis of scenarios. The unit element lies well
+    inside both the cone and its dual.
     """
 
     @abstractmethod
     def scale(self, table: Array) -> Array:
-        """The most that each entry can be, in the cone, beside the table's entries on the unit
-        element. Dividing by it keeps the cone as it is."""
+        """A size for each entry, from the table's. Dividing by it keeps the cone as it is."""
 
     @abstractmethod
     def units(self, sizes: Array) -> Array:
@@ -149,37 +149,70 @@ class Curved(Shape):
         """A point of the cone that outweighs any errors of these magnitudes."""
 
     @abstractmethod
-    def projection(self, table: Array) -> Array:
-        """The nearest point of the cone."""
+    def into_dual_cone(self, table: Array) -> Array:
+        """A point of the dual cone near this one, or this one if it is inside."""
 
     @abstractmethod
-    def moved(self, dual: Array, pull: Array) -> Array:
-        """`dual` moved along `pull`, in proportion to its own size, without leaving the cone."""
+    def indefiniteness(self, table: Array, sizes: Array, is_dual: bool = False) -> Array:
+        """How far each scenario's point is from the cone, or from its dual, as a share of its
+        entries' `sizes`."""
 
-    @abstractmethod
+    def envelope(self, sizes: Array) -> Array:
+        """The magnitudes beside which the errors in a certificate's entries are judged."""
+        return sizes
+
+    def support(self, is_kept: Mask) -> Mask:
+        """The entries of a certificate that stay, if these are large enough to."""
+        return is_kept
+
     def tangent(self, dual: Array, pull: Array) -> Array:
         """The part of the change in `moved` that is linear in `pull`."""
+        return dual**2 * pull
 
-    @abstractmethod
+    def moved(self, dual: Array, pull: Array) -> Array:
+        """`dual` moved along `pull`, in proportion to its own size."""
+        return dual + self.tangent(dual, pull)
+
     def face(self, table: Array, sizes: Array, tight: float) -> tuple[LinearMap, LinearMap]:
-        """The map to the eigenvalues below `tight`, in the scale of `sizes`, and its adjoint."""
+        """The map to what is below `tight` in the scale of `sizes`, and its adjoint."""
+        weights = ratio(np.abs(table) <= tight * sizes, sizes)
+        return weights.__mul__, weights.__mul__
 
     def symmetrised(self, table: Array) -> Array:
         """Where a row has two places in the table, the mean of both."""
         return table
 
-    def envelope(self, sizes: Array) -> Array:
-        return np.maximum(sizes, self.scale(sizes))
-
     def depth_outside(self, table: Array) -> Array:
         """For each cone, the least error in every entry that could put the point so far out."""
         if not np.isfinite(table).all():
             return np.array([np.inf])
-        shift = self.least_eigenvalues(self.allowance(np.ones((1, *self.table_shape))))
-        return -self.least_eigenvalues(table) / shift
+        return -self.least_eigenvalues(table) / self._depth_of_allowance()
 
-    def indefiniteness(self, table: Array, sizes: Array) -> Array:
-        """How far each scenario's point is from the cone, as a share of its entries' `sizes`."""
+    def _depth_of_allowance(self) -> Array | float:
+        return self.least_eigenvalues(self.allowance(np.ones((1, *self.table_shape))))
+
+
+class Symmetric(Curved):
+    """A cone that is its own dual, and whose entries are bounded by those on its unit element.
+
+    `scale` is that bound. `moved` stays inside the cone, and `face` maps to eigenvalues.
+    """
+
+    @abstractmethod
+    def projection(self, table: Array) -> Array:
+        """The nearest point of the cone."""
+
+    def into_dual_cone(self, table: Array) -> Array:
+        scale = self.scale(table)
+        return self.projection(ratio(table, scale)) * scale
+
+    def envelope(self, sizes: Array) -> Array:
+        return np.maximum(sizes, self.scale(sizes))
+
+    def support(self, is_kept: Mask) -> Mask:
+        return self.scale(is_kept.astype(float)) > 0
+
+    def indefiniteness(self, table: Array, sizes: Array, is_dual: bool = False) -> Array:
         scale = self.scale(sizes)
         # Where the scale has no terms, only exact cancellation will do.
         stray = np.where(scale == 0, ratio(np.abs(table), sizes), 0.0).reshape(len(table), -1)

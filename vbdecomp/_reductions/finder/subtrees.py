@@ -22,6 +22,8 @@ from .program import Program
 FEWEST_PIECES, LARGEST_PIECES = 64, (1000, 24)
 # The search ends at a cut that leaves only this share of the work.
 GOOD_SHARE = 0.2
+# The root is sought all the same if at most this share of the columns are busy.
+FEW_BUSY = 0.1
 # A cut at a depth has at most this share of the busy columns above it.
 LARGEST_TOP = 0.5
 
@@ -62,7 +64,10 @@ def _best_cut(program: Program, graph: ColumnGraph, is_busy: Mask) -> tuple[Mask
     by_degree = map(np.flatnonzero, outstanding(degrees))
     best, least = busy[:0], np.inf
     for tops in [busy[:0], *by_degree], _tops(graph, busy, ~is_busy):
-        for top in sorted(tops, key=len) if least > GOOD_SHARE * work.sum() else ():
+        # Among many busy columns, the search for the root costs as much as several steps.
+        if least <= GOOD_SHARE * work.sum() and FEW_BUSY * program.width < len(busy):
+            break
+        for top in sorted(tops, key=len):
             if COLUMN_WORK * len(top) < least and (trial := cost(top)) < least:
                 best, least = top, trial
     first[best] = True

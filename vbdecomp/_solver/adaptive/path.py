@@ -83,7 +83,9 @@ class AdaptivePath:
         self._tol, self._parameters = settings.tol, system.parameters
         self._judge = Judge(conic, settings.tol, precision.rounding, setup.margin)
         has_curvature = any(len(form.quadratic.rows) for form in conic.forms)
-        self._is_quadratic = bool(seam.max(np.array([float(has_curvature)]))[0])
+        # With a quadratic cost, unequal steps would leave a dual residual of their own.
+        is_quadratic = seam.max(np.array([float(has_curvature)]))[0]
+        self._may_differ = bool(self._parameters.may_differ and not is_quadratic)
         self._safeguards = Safeguards(settings.tol)
         system.scale_regularisation(self._safeguards.regularisation)
         self._spare_is_dear = _spare_saved(system, seam)[0]
@@ -224,8 +226,7 @@ class AdaptivePath:
         lengths, longer = self._short_of(direction.longest), self._clipped_lengths(direction)
         clips = bool((longer > CLIPPING_GAIN * lengths).any())
         lengths = np.maximum(lengths, longer) if clips else lengths
-        # With a quadratic cost, unequal steps would leave a dual residual of their own.
-        return np.full(2, lengths.min()) if self._is_quadratic else lengths, clips
+        return lengths if self._may_differ else np.full(2, lengths.min()), clips
 
     def _short_of(self, boundary: Array) -> Array:
         short, full = self._parameters.short_fraction, self._parameters.full_fraction
