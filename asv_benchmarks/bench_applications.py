@@ -1,6 +1,16 @@
 """CVXPY models of the kinds that people write: finding the scenarios and solving, warm."""
 
-from .applications import CVAR_SCENARIOS, Application, applications, portfolio, portfolios
+from tests.support import cone_models
+
+from .applications import (
+    CVAR_SCENARIOS,
+    Application,
+    applications,
+    compile_model,
+    cone_applications,
+    portfolio,
+    portfolios,
+)
 
 
 class _Model:
@@ -49,3 +59,19 @@ class Cvar(_Model):
 
     def compile(self, scenarios):
         return Application(portfolio(100, "cvar"), scenarios).compile()
+
+
+class ExponentialAndPower(_Model):
+    params, param_names = (list(cone_applications()),), ("model",)
+
+    def compile(self, name):
+        return cone_applications()[name].compile()
+
+
+class ManyCones(_Model):
+    """The goal is at most 60 iterations with 100,000 scenarios of 10 assets."""
+
+    params, param_names = (["evar", "crra"],), ("model",)
+
+    def compile(self, name):
+        return compile_model(getattr(cone_models, name)(100_000, 10))

@@ -7,7 +7,7 @@ from ._kernels.runtime import support as _support  # noqa: F401
 from ._analysis.evaluation import Evaluation, evaluate
 from ._analysis.information import ValueOfInformation, value_of_information
 from ._analysis.plots import plot_convergence, plot_costs, plot_frontier, plot_saa
-from ._analysis.risk import with_cvar
+from ._analysis.risk import with_cvar, with_entropic_risk
 from ._analysis.sampling import Interval, SaaResult, saa, smps_sampler
 from ._base.errors import InputError
 from ._cones.barriers import (
@@ -109,5 +109,6 @@ __all__ = [
     "ssdp_primal",
     "value_of_information",
     "with_cvar",
+    "with_entropic_risk",
     "write_solution",
 ]

@@ -11,7 +11,15 @@ import vbdecomp as vb
 from tests.support import problems
 from tests.support.public import Entry, entries
 
-from ..applications import CVAR_SCENARIOS, Application, applications, cone_applications, portfolio, portfolios, scaled
+from ..applications import (
+    CVAR_SCENARIOS,
+    Application,
+    applications,
+    cone_applications,
+    portfolio,
+    portfolios,
+    scaled,
+)
 from ..networks import NETWORKS, network_problem
 from ..periods import CHAINS, PERIODS, TREES, compiled, periods_problem
 from .forms import form_of, with_bounds

@@ -15,7 +15,14 @@ import vbdecomp as vb
 from tests.support.cone_bench import SCENARIOS, ConeBench
 from vbdecomp._cones.product import CONES
 from vbdecomp._kernels.cones.targets import CORRECT, PREDICT, RECENTRE, REFINE
-from vbdecomp._model.shapes import Diagonal, ExponentialCones, PowerCones, SecondOrder, Semidefinite, Zero
+from vbdecomp._model.shapes import (
+    Diagonal,
+    ExponentialCones,
+    PowerCones,
+    SecondOrder,
+    Semidefinite,
+    Zero,
+)
 
 OWN, LINKS, MU = 7, 2, 0.3
 MIXTURES = {"logarithmic": (0.0, 1.0), "hybrid": (1.7, 0.4)}
@@ -127,7 +134,9 @@ class ThreeRows:
                 return np.all([own > 0 for own in self._arguments(point)], axis=0)
             if not self.alphas.any():
                 return (u < 0) & (-u * np.exp(v / u) < np.e * w)
-            return (u / self.alphas) ** self.alphas * (v / (1 - self.alphas)) ** (1 - self.alphas) > abs(w)
+            return (u / self.alphas) ** self.alphas * (v / (1 - self.alphas)) ** (
+                1 - self.alphas
+            ) > abs(w)
 
     def eigenvalues(self, point, is_dual=False):
         """For each cone, the most that can be taken away of its unit element."""
@@ -172,7 +181,9 @@ class ThreeRows:
         for own in (slice(at, at + 3) for at in range(0, s.shape[1], 3)):
             (S, Z), H = (end[:, own] for end in ends), scaling[:, own, own]
             H *= dot(s[:, own], z[:, own])[:, None, None] / 3
-            H += Z @ np.linalg.solve(Z.mT @ S, Z.mT) - H @ S @ np.linalg.solve(S.mT @ H @ S, S.mT @ H)
+            H += Z @ np.linalg.solve(Z.mT @ S, Z.mT) - H @ S @ np.linalg.solve(
+                S.mT @ H @ S, S.mT @ H
+            )
         return scaling
 
     def second_order(self, s, z, ds, dz):
@@ -387,15 +398,18 @@ def test_a_solve_satisfies_the_linearised_equations(sample, kind, has_residual, 
 def test_the_weights_lead_to_the_barriers_central_path(sample, mixture):
     s, z, e = sample.s, sample.z, sample.identity
     weights = sample.weights(MU, mixture, s)
+    cones = sample.cone.shape.cone_indices()
+    together = np.equal.outer(cones, cones)
+    if isinstance(sample.naive, Lorentz):
+        # It has the mean leverage of its rows, where the barrier has their total.
+        weights = (weights - mixture[1] * e) * together.sum(axis=0) + mixture[1] * e
     assert_close(dot(e, weights), mixture @ [OWN, e @ e])
     right = sample.noise(OWN + LINKS)
     _, ds, dz = sample.direction(CORRECT, s, z, right, (0, 0), None, MU, weights)
     found, expected = dz + times(sample.naive.scaling(s, z), ds), -MU * sample.gradient(mixture, s)
     if isinstance(sample.naive, Lorentz | ThreeRows):
         # One leverage score for each cone keeps only its share of the gap, on the ray of 1/s.
-        cones = sample.cone.shape.cone_indices()
-        gaps = (s * expected) @ np.equal.outer(cones, cones)
-        orders = e**2 @ np.equal.outer(cones, cones)
+        gaps, orders = (s * expected) @ together, e**2 @ together
         expected = -gaps / orders * gradient_of(sample.naive.value, s)
     assert_close(found, expected)
 
@@ -462,8 +476,10 @@ def test_a_cone_that_clips_counts_its_crossings_and_stays_inside(sample):
     s, ds, eigenvalues = sample.s, sample.noise(), sample.naive.eigenvalues
     lengths, probabilities = np.array([0.3, 1, 3, 10]), sample.rng.uniform(size=SCENARIOS)
     outside = [probabilities @ (eigenvalues(s + t * ds) < 0).sum(axis=1) for t in lengths]
-    assert_close(sample.crossings(s, ds, lengths, probabilities), outside)
-    assert eigenvalues(sample.advanced(s, ds, 10.0, 0.1) - 0.1 * s).min() == pytest.approx(0)
+    rows_of_each = s.shape[1] // eigenvalues(s).shape[1]
+    assert_close(sample.crossings(s, ds, lengths, probabilities), rows_of_each * np.array(outside))
+    # The boundary of a curved cone is found by bisection.
+    assert -1e-12 < eigenvalues(sample.advanced(s, ds, 10.0, 0.1) - 0.1 * s).min() < 1e-3
 
 
 @pytest.mark.parametrize("shape", [Diagonal], ids=name_of)

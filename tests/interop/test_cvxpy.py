@@ -360,15 +360,16 @@ def test_refusals():
         model.solve(solver=vb.cvxpy_solver([x]), max_iters=3)
     with pytest.raises(vb.InputError, match="tol: expected"):
         model.solve(solver=vb.cvxpy_solver([x]), tol=-1)
-    for term in (cp.exp(x[0]), cp.abs(cp.Variable(integer=True))):
-        with pytest.raises(cp.SolverError):
-            optimise("min", cost + term, constraints).solve(solver=vb.cvxpy_solver([x]))
+    term = cp.abs(cp.Variable(integer=True))
+    with pytest.raises(cp.SolverError):
+        optimise("min", cost + term, constraints).solve(solver=vb.cvxpy_solver([x]))
 
 
 def standard_tests():
     from cvxpy.tests import solver_test_helpers as helpers
 
-    suites = [getattr(helpers, f"StandardTest{kind}s") for kind in ("LP", "SOCP", "SDP")]
+    kinds = "LP", "SOCP", "SDP", "ECP", "PCP", "MixedCP"
+    suites = [getattr(helpers, f"StandardTest{kind}s") for kind in kinds]
     # These are for solvers of integers, in multiple precision, or that ask for bounds apart.
     others = ("test_mi_", "test_lp_7", "test_lp_bound_attr")
     return [

@@ -13,14 +13,14 @@ from vbdecomp._model import transforms
 from vbdecomp._model.checks import count_of
 from vbdecomp._model.constraints import Constraint, Sides
 from vbdecomp._model.matrix import ScenarioMatrix
-from vbdecomp._model.shapes import Curved
+from vbdecomp._model.shapes import Symmetric
 
 
 def by_cone(table):
     return table.reshape(*table.shape[:-1], -1, 3)
 
 
-class Round(Curved):
+class Round(Symmetric):
     """Rows (t, x, y) with t >= |(x, y)|, `order` times over."""
 
     # Only the search for a certificate needs these, and it starts from a solve.

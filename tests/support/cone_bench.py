@@ -123,15 +123,15 @@ class ConeBench:
         return 1 / ratios.array.max(axis=0)
 
     def advanced(self, s, ds, length, kept):
-        point = self._in_rows(s)
-        self._run(self.cone.advance(np.array([length]), np.array([kept]), self._in_rows(ds), point))
+        point, step = self._in_rows(s), (np.array([length]), np.array([kept]))
+        self._run(self.cone.advance(*step, False, point, self._in_rows(ds)))
         return self._of_rows(point)
 
     def crossings(self, s, ds, lengths, probabilities):
         weight, counts = self.tiling.stored(1), self.tiling.totals(len(lengths))
         weight.array.flat[:SCENARIOS] = probabilities
         at = self._in_rows(s), self._in_rows(ds)
-        self._run(self.cone.count_crossings(lengths, weight, *at, counts))
+        self._run(self.cone.count_crossings(lengths, weight, False, *at, counts))
         return counts.array.sum(axis=0)
 
     def reciprocal(self, mu, s):

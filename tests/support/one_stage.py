@@ -61,10 +61,11 @@ def as_one_stage(problem: vb.Problem, seed: int | None = None) -> Written:
     for item, block, constant in (cones[at] for at in order(len(cones))):
         entries = block.tocoo()
         own = ScenarioMatrix.from_values(block.shape, entries.row, place[entries.col], entries.data)
-        is_lmi = isinstance(item, vb.LMI)
-        constraints.append(
-            vb.LMI(own, unpack(constant)) if is_lmi else vb.SOC(own, constant, sizes=item.sizes)
-        )
+        if isinstance(item, vb.LMI):
+            constraints.append(vb.LMI(own, unpack(constant)))
+        else:
+            options = {key: getattr(item, key) for key in ("sizes", "alpha") if hasattr(item, key)}
+            constraints.append(type(item)(own, constant, **options))
     cost, lower, upper = np.hstack(vectors)[:, columns]
     quadratic = sp.vstack(squares, "csr")[columns][:, columns]
     stage = vb.Stage(cost, constraints, lower=lower, upper=upper, quadratic=quadratic)

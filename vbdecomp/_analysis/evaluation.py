@@ -185,7 +185,7 @@ def _checked_decision(problem: Problem, first_stage: ArrayLike) -> Array:
     if decision.shape != (size,):
         hint = ""
         if decision.shape == (size + 1,):
-            hint = "; of a decision for with_cvar, leave out the last entry"
+            hint = "; of a decision for with_cvar or with_entropic_risk, leave out the last entry"
         raise InputError(f"first_stage: expected shape ({size},), got {decision.shape}{hint}")
     require_finite(decision, "first_stage", False)
     return decision

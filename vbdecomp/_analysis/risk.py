@@ -1,5 +1,10 @@
-"""Conditional value at risk, after Rockafellar and Uryasev."""
+"""Measures of risk that are a threshold plus the expected penalty on the excess over it.
 
+Rockafellar and Uryasev wrote the conditional value at risk so, and Ben-Tal and Teboulle the rest.
+"""
+
+import math
+from collections.abc import Callable
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -13,6 +18,7 @@ from .._model.constraints import SOC, Constraint, Linear
 from .._model.convexity import square_root
 from .._model.groups import Group
 from .._model.matrix import ScenarioMatrix
+from .._model.nonsymmetric import Exponential
 from .._model.problem import Problem
 from .._model.quadratic import diagonal
 from .._model.stage import Stage
@@ -43,13 +49,69 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     """
     require_two_stages(problem, "with_cvar")
     alpha, weight = checked_share(alpha, "alpha", False), checked_share(weight, "weight", True)
-    if not problem.scenarios:
-        return problem
-    # The first stage's cost is certain, so it moves out of the CVaR and adds no links.
-    sign, first = sign_of(problem.sense), problem.first
-    weight = weight if alpha else 0.0
+    weight, sign = weight if alpha else 0.0, sign_of(problem.sense)
     # With no weight on them, the new variables would be free to drift.
     limit = np.inf if weight else 0.0
+
+    def penalised(stage: Stage, tail: tuple[Constraint, ...]) -> Stage:
+        cost, names = sign * weight / (1 - alpha), _new_name(stage, "cvar excess")
+        return widened(stage, 1, cost=cost, lower=0, upper=limit, names=names, constraints=tail)
+
+    return _averse(problem, weight, "cvar threshold", penalised, 1)
+
+
+def with_entropic_risk(problem: Problem, aversion: float, weight: float = 1.0) -> Problem:
+    """The problem of optimising ``(1 - weight) E + weight R`` of the total cost Z.
+
+    R is the entropic risk ``log(E exp(aversion Z)) / aversion``. For a maximisation it is the
+    certainty equivalent of the profit, ``-log(E exp(-aversion Z)) / aversion``.
+
+    Parameters
+    ----------
+    aversion
+        Above 0, in units of one over the cost. Where it is small, R is about the mean plus
+        ``aversion / 2`` times the variance. Where it is large, R is nearly the worst outcome.
+    weight
+        From 0 to 1.
+
+    Returns
+    -------
+    Problem
+        The first stage has one more variable, which is R of the recourse cost. The second has two
+        more: the excess over that, and its penalty. It also has the constraint that `with_cvar`
+        adds, and then an `Exponential`. Any `expectations` are kept.
+    """
+    require_two_stages(problem, "with_entropic_risk")
+    if isinstance(aversion, bool) or not (isinstance(aversion, Real) and 0 < aversion < math.inf):
+        raise InputError(f"aversion: expected a finite number above 0; got {aversion!r}")
+    weight, tolerance = checked_share(weight, "weight", True), 1 / float(aversion)
+    limit = np.inf if weight else 0.0
+
+    def penalised(stage: Stage, tail: tuple[Constraint, ...]) -> Stage:
+        size, names = stage.size, _new_name(stage, "entropic excess")
+        stage = widened(stage, 1, lower=-limit, upper=limit, names=names, constraints=tail)
+        # The penalty is at least (exp(aversion excess) - 1) / aversion.
+        rows = ScenarioMatrix((3, size + 2), np.array([0, 2]), size + np.arange(2), np.ones(2))
+        cone = [Exponential(rows, [0, tolerance, tolerance])] if weight else []
+        cost, names = sign_of(problem.sense) * weight, _new_name(stage, "entropic penalty")
+        return widened(stage, 1, cost=cost, lower=-limit, upper=limit, names=names, constraints=cone)
+
+    return _averse(problem, weight, "entropic risk", penalised, 2)
+
+
+def _averse(
+    problem: Problem,
+    weight: float,
+    threshold: str,
+    penalised: Callable[[Stage, tuple[Constraint, ...]], Stage],
+    added: int,
+) -> Problem:
+    """`penalised` gives a second stage its `added` variables. The first is the excess, which the
+    constraint that it is handed bounds; there is none without a `weight`."""
+    if not problem.scenarios:
+        return problem
+    # The first stage's cost is certain, so it moves out of the risk and adds no links.
+    sign, first, limit = sign_of(problem.sense), problem.first, np.inf if weight else 0.0
     tails = [
         (_tail(first, stage, len(indices), sign),) if weight else ()
         for stage, indices in problem._groups
@@ -57,9 +119,7 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
 
     @cache  # A list may hold one stage many times.
     def with_excess(stage: Stage, group: int) -> Stage:
-        stage, tail = relinked(scaled(stage, 1 - weight), problem.first.size + 1), tails[group]
-        cost, names = sign * weight / (1 - alpha), _new_name(stage, "cvar excess")
-        return widened(stage, 1, cost=cost, lower=0, upper=limit, names=names, constraints=tail)
+        return penalised(relinked(scaled(stage, 1 - weight), problem.first.size + 1), tails[group])
 
     groups, group_of = [], np.zeros(problem.scenarios, int)
     for index, (stage, indices) in enumerate(problem._groups):
@@ -67,12 +127,12 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
         group_of[indices] = index
     # Without its rounding, which would give each MPI rank a first stage of its own.
     total = round(float(problem.probabilities.sum()), 13)
-    names = _new_name(first, "cvar threshold")
+    names = _new_name(first, threshold)
     first = widened(first, 1, cost=weight * total, lower=-limit, upper=limit, names=names)
     alone = Problem(first, sense=problem.sense, offset=problem.offset)
     averse = alone._with_groups(groups, problem.probabilities)
     averse.scenario_names = problem.scenario_names
-    averse._expect(tuple(map(_with_idle_columns, problem.expectations)))
+    averse._expect(tuple(_with_idle_columns(item, added) for item in problem.expectations))
     # One group stands for all its scenarios only if they agree in their names.
     stages = problem._listed or problem.second
     if isinstance(stages, tuple) and len(set(map(_names, stages))) > 1:
@@ -80,14 +140,14 @@ def with_cvar(problem: Problem, alpha: float, weight: float = 1.0) -> Problem:
     return averse
 
 
-def _with_idle_columns(item: Linear) -> Linear:
-    """The same expectation, with one more variable in each stage."""
+def _with_idle_columns(item: Linear, added: int) -> Linear:
+    """The same expectation, with one more variable in the first stage and `added` in the second."""
 
-    def wider(matrix: ScenarioMatrix) -> ScenarioMatrix:
-        return ScenarioMatrix.assemble((item.size, matrix.shape[1] + 1), [(matrix, 0, 0)])
+    def wider(matrix: ScenarioMatrix, count: int) -> ScenarioMatrix:
+        return ScenarioMatrix.assemble((item.size, matrix.shape[1] + count), [(matrix, 0, 0)])
 
-    technology = item._technology and wider(item._technology)
-    return item._replace(matrix=wider(item._matrix), technology=technology)
+    technology = item._technology and wider(item._technology, 1)
+    return item._replace(matrix=wider(item._matrix, added), technology=technology)
 
 
 def _tail(first: Stage, stage: Stage, count: int, sign: float) -> Constraint:

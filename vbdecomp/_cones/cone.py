@@ -4,6 +4,7 @@ Each cone owns a run of the rows A x - b = s. It is built from their pattern alo
 return steps of a sweep, which act on one tile of scenarios.
 """
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
@@ -41,7 +42,7 @@ class StepParameters(NamedTuple):
     A step goes `short_fraction` of the way to the boundary when it is short, and `full_fraction`
     when it is full. gamma is the predicted fall of the gap to the `centring_power`. Each pivot
     grows by `pivot_noise` times the terms that met in it. The primal and the dual step length
-    `may_differ`.
+    `may_differ`. A step that clips is at most `overshoot` times as long as the way to the boundary.
     """
 
     short_fraction: float = 0.9
@@ -50,6 +51,7 @@ class StepParameters(NamedTuple):
     # With a quarter of this, the last steps on degenerate networks fail in some pivot orders.
     pivot_noise: float = 4e-15
     may_differ: float = True
+    overshoot: float = math.inf
 
 
 class Frame(NamedTuple):
@@ -100,8 +102,7 @@ class Cone(ABC):
     eliminated = np.zeros(0, np.intp)
     # Whether it needs a tile for each scenario, and BLAS.
     is_large = False
-    # Whether a step may overshoot it, and correctors pull at its products one by one. It then
-    # overrides `count_crossings` and `advance`.
+    # Whether a step may overshoot it. It then overrides `count_crossings` and `advance`.
     clips = False
     # The entries of a `Frame`'s work that it needs, if those may be more than four for each row.
     least_frame_work = 0
@@ -169,21 +170,31 @@ class Cone(ABC):
         """Raise primal[0] and dual[0] to one over the longest step that s and z can take."""
 
     def count_crossings(
-        self, lengths: Array, weight: Buffer, is_dual: bool, at: Buffer, along: Buffer, counts: Buffer
+        self,
+        lengths: Array,
+        weight: Buffer,
+        is_dual: bool,
+        at: Buffer,
+        along: Buffer,
+        counts: Buffer,
     ) -> list[Step]:
         """For each of four lengths, add the weight of the entries that would leave the cone."""
         return []
 
-    def advance(self, length: Array, kept: Array, is_dual: bool, at: Buffer, along: Buffer) -> list[Step]:
+    def advance(
+        self, length: Array, kept: Array, is_dual: bool, at: Buffer, along: Buffer
+    ) -> list[Step]:
         """Move the slacks or the duals. A clipped entry is left kept[0] of its value."""
-        return [vectors.add_scaled(self.size, length, *self._here(along, at))]
+        return [vectors.add_scaled(self.size, length, along + self.first, at + self.first)]
 
     def clamp(self, s: Buffer, z: Buffer) -> list[Step]:
         """Bring an earlier point onto the cone, if that is cheap; else it is shifted there."""
         return []
 
     @abstractmethod
-    def centre(self, goal: Array, point: Variables, identity: Buffer, room: Variables) -> list[Step]:
+    def centre(
+        self, goal: Array, point: Variables, identity: Buffer, room: Variables
+    ) -> list[Step]:
         """Move s and z from the boundary, until their product has gained about goal[0], whose root
         is goal[1]. `room` is scratch."""
 
@@ -231,9 +242,12 @@ class SymmetricCone(Cone):
         """What turns each row of a slack into that of the same point as a dual."""
         return np.ones(self.size)
 
-    def centre(self, goal: Array, point: Variables, identity: Buffer, room: Variables) -> list[Step]:
+    def centre(
+        self, goal: Array, point: Variables, identity: Buffer, room: Variables
+    ) -> list[Step]:
         """Both gain m / (s + z + sqrt(m)), for m = goal[0]."""
-        size, (e, s, z, slack, dual) = self.size, self._here(identity, *point[1:], *room[1:])
+        e, s, z, slack, dual = (own + self.first for own in (identity, *point[1:], *room[1:]))
+        size = self.size
         as_slack = size, np.arange(size, dtype=np.int32), 1 / self.dual_factors()
         return [
             vectors.gather_scaled(*as_slack, z, slack),

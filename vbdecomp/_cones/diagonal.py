@@ -88,11 +88,21 @@ class DiagonalCone(SemidefiniteCone):
         ]
 
     def count_crossings(
-        self, lengths: Array, weight: Buffer, is_dual: bool, at: Buffer, along: Buffer, counts: Buffer
+        self,
+        lengths: Array,
+        weight: Buffer,
+        is_dual: bool,
+        at: Buffer,
+        along: Buffer,
+        counts: Buffer,
     ) -> list[Step]:
-        return [diagonal.count_crossings(self.size, lengths, weight, *self._here(at, along), counts)]
+        return [
+            diagonal.count_crossings(self.size, lengths, weight, *self._here(at, along), counts)
+        ]
 
-    def advance(self, length: Array, kept: Array, is_dual: bool, at: Buffer, along: Buffer) -> list[Step]:
+    def advance(
+        self, length: Array, kept: Array, is_dual: bool, at: Buffer, along: Buffer
+    ) -> list[Step]:
         return [diagonal.advance(self.size, length, kept, *self._here(along, at))]
 
     def clamp(self, s: Buffer, z: Buffer) -> list[Step]:

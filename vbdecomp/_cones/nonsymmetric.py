@@ -13,7 +13,7 @@ from .._kernels.runtime.tiles import Buffer
 from .._kernels.sparse.factorisation import Factorisation
 from .._model.shapes import Nonsymmetric
 from .cone import Cone, Frame, StepParameters, Target, Variables
-KNOB=np.array([1e100,0,1e-2,0])
+
 
 class NonsymmetricCone(Cone):
     """Cones of three rows, with the scaling and the corrector of Dahl and Andersen.
@@ -22,14 +22,21 @@ class NonsymmetricCone(Cone):
     """
 
     shape: Nonsymmetric
+    # Unequal or far overshooting steps leave a few cones so far off centre that they stop the rest.
     parameters = StepParameters(
-        short_fraction=0.8, full_fraction=0.99, centring_power=3, pivot_noise=1e-16
+        short_fraction=0.8,
+        full_fraction=0.99,
+        centring_power=3,
+        pivot_noise=2.3e-16,
+        may_differ=False,
+        overshoot=5,
     )
+    clips = True
     least_frame_work = exact.WORK_SIZE
 
     def _analyse(self, form: ConicForm, entries: Indices) -> None:
         self._cones = self.size // 3, np.array(self.shape.alphas)
-        self._centres = np.r_[self.shape.identity(), KNOB]
+        self._centres = self.shape.identity()
         self.kept_rows, self.node_signs = self.size, -np.ones(self.size)
         firsts = self.node + np.arange(0, self.size, 3)[:, None, None]
         self._pairs = (firsts + np.column_stack(np.tril_indices(3))).reshape(-1, 2)
@@ -75,16 +82,26 @@ class NonsymmetricCone(Cone):
         ]
 
     def count_crossings(
-        self, lengths: Array, weight: Buffer, is_dual: bool, at: Buffer, along: Buffer, counts: Buffer
+        self,
+        lengths: Array,
+        weight: Buffer,
+        is_dual: bool,
+        at: Buffer,
+        along: Buffer,
+        counts: Buffer,
     ) -> list[Step]:
         known = is_dual, lengths, weight, *self._here(at, along)
-        return [nonsymmetric.count_crossings(*self._cones, *known, counts, self._work)] * self.clips
+        return [nonsymmetric.count_crossings(*self._cones, *known, counts, self._work)]
 
-    def advance(self, length: Array, kept: Array, is_dual: bool, at: Buffer, along: Buffer) -> list[Step]:
-        known = is_dual, length, kept if self.clips else np.zeros(1), *self._here(along, at)
-        return [nonsymmetric.advance(*self._cones, *known, self._work, KNOB)]
+    def advance(
+        self, length: Array, kept: Array, is_dual: bool, at: Buffer, along: Buffer
+    ) -> list[Step]:
+        known = is_dual, length, kept, *self._here(along, at)
+        return [nonsymmetric.advance(*self._cones, *known, self._work)]
 
-    def centre(self, goal: Array, point: Variables, identity: Buffer, room: Variables) -> list[Step]:
+    def centre(
+        self, goal: Array, point: Variables, identity: Buffer, room: Variables
+    ) -> list[Step]:
         e, s, z = self._here(identity, point.s, point.z)
         return [nonsymmetric.centre(self._cones[0], e, goal, s, z)]
 
@@ -102,7 +119,9 @@ class NonsymmetricCone(Cone):
         return [exact.factorise(*self._cones, frame.slack, frame.factor, frame.pivots)]
 
     def scale(self, frame: Frame, count: int) -> list[Step]:
-        return [exact.scale(*self._cones, count, frame.length, frame.factor, frame.rows, frame.work)]
+        return [
+            exact.scale(*self._cones, count, frame.length, frame.factor, frame.rows, frame.work)
+        ]
 
     def reach(self, frame: Frame, out: Buffer) -> list[Step]:
         return [exact.reach(*self._cones, frame.factor, frame.slack, out, frame.work)]

@@ -9,7 +9,15 @@ from .._base.arrays import Indices
 from .._base.deadline import checkpoint
 from .._base.errors import InputError
 from .._form.conic import ConicForm, Span
-from .._model.shapes import Diagonal, ExponentialCones, PowerCones, SecondOrder, Semidefinite, Shape, Zero
+from .._model.shapes import (
+    Diagonal,
+    ExponentialCones,
+    PowerCones,
+    SecondOrder,
+    Semidefinite,
+    Shape,
+    Zero,
+)
 from .cone import Cone
 from .diagonal import DiagonalCone
 from .large_semidefinite import LargeSemidefiniteCone

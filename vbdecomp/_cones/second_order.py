@@ -21,7 +21,7 @@ class SecondOrderCone(SymmetricCone):
     """
 
     parameters = StepParameters(
-        short_fraction=0.8, full_fraction=0.99, centring_power=3, pivot_noise=1e-16
+        short_fraction=0.8, full_fraction=0.99, centring_power=3, pivot_noise=2.3e-16
     )
 
     def _analyse(self, form: ConicForm, entries: Indices) -> None:

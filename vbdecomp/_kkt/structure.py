@@ -124,7 +124,7 @@ class Structure:
         self.regularisation[:] = usual * np.where(usual < 0, *shares)
 
     def _choose_mixture(self, barrier: Barrier, free: int, share: float) -> None:
-        order = max(round(self.identity @ self.identity), 1)
+        order = max(round(float(self.identity @ self.identity)), 1)
         directions = max(1, min(free, order))
         volumetric, logarithmic = share * np.array(barrier._checked_mixture(directions, order))
         self.mean_weight = volumetric * directions / order + logarithmic

@@ -127,7 +127,10 @@ class Stage:
         parts = [counted(self.size, "variable"), counted(rows, "row")]
         for kind, orders in cones.items():
             bound = "" if min(orders) == max(orders) else "up to "
-            parts.append(f"{counted(len(orders), kind)} of order {bound}{max(orders)}")
+            if kind.isupper():
+                parts.append(f"{counted(len(orders), kind)} of order {bound}{max(orders)}")
+            else:  # These cones have three rows each.
+                parts.append(counted(len(orders), f"{kind.lower()} cone"))
         return ", ".join(parts + ["a quadratic cost"] * bool(self.quadratic))
 
     def __repr__(self) -> str:
@@ -148,15 +151,15 @@ def _checked_constraints(constraints: Iterable[Constraint], size: int) -> tuple[
         constraints = [constraints]
     if not is_ordered(constraints):
         raise InputError(
-            "Stage constraints: expected a sequence of Linear, SOC and LMI objects, "
+            "Stage constraints: expected a sequence of constraints such as Linear, "
             f"got {type(constraints).__name__}"
         )
     result = tuple(constraints)
     for index, constraint in enumerate(result):
         if not isinstance(constraint, Constraint):
             raise InputError(
-                f"Stage constraints[{index}]: expected a Linear, an SOC or an LMI, "
-                f"got {type(constraint).__name__}"
+                f"Stage constraints[{index}]: expected a Linear, an SOC, an LMI, an Exponential "
+                f"or a Power, got {type(constraint).__name__}"
             )
         if constraint._matrix.shape[1] != size:
             what = f"{constraint._kind} {constraint._argument}"

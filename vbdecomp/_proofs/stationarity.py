@@ -60,7 +60,9 @@ class Stationarity(NamedTuple):
         dearest = self.system.largest(np.abs(self.system.cost))
         is_excused = self.sizes <= LARGEST_TERMS * max(objective, dearest)
         is_excused |= np.abs(self.bounds) > VISIBLE_SHARE * self.sizes
-        noise = is_excused * rounding_level(self.system.height) * self.sizes
+        # There a computed residual may be zero by chance, so the rounding counts against it.
+        share = np.where(is_excused, rounding_level(self.system.height), -np.finfo(float).eps / 2)
+        noise = share * self.sizes
         if not (costs := self._summed_maxima(np.abs(self.system.cost))):
             slopes = (self.system.curvature(x, absolute=True) for x in (self.x, units))
             here, at_units = map(self._summed_maxima, slopes)

@@ -97,7 +97,8 @@ def _lmis(contents: Contents, width: int) -> Iterator[Constraint]:
     cuts = np.searchsorted(given.rows[order], starts)
     for at in range(len(starts) - 1):
         start, end = starts[at : at + 2]
-        rows, columns, values = (part[order[cuts[at] : cuts[at + 1]]] for part in given)
+        own = order[cuts[at] : cuts[at + 1]]
+        rows, columns, values = given.rows[own], given.columns[own], given.values[own]
         matrices = ScenarioMatrix.from_values((end - start, width), rows - start, columns, values)
         yield LMI(matrices, unpack(constant[start:end]), name=f"matrix constraint {at}")
 

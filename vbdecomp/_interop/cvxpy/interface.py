@@ -48,7 +48,7 @@ CVXPY_OPTION = "use_quad_obj"
 # Our own key in the data that CVXPY passes from `apply` to `solve_via_data`.
 ORIGINS = "vbdecomp_origins"
 # The duals of second-order, exponential and power cones are only as good as the root of the gap. So
-# where the model has so few coefficients that a second attempt costs little, one more digit is tried.
+# one more digit is tried where the model has so few coefficients that a second attempt is cheap.
 SECOND_ORDER_TOLERANCE, SMALL_MODEL = 1e-9, 10_000
 CITATION = """@article{ariyawansa2011volumetric,
   author = {Ariyawansa, K. A. and Zhu, Yuntao},

@@ -6,8 +6,19 @@ nodes, with -Q Q' as a dense block. `work` has WORK_SIZE entries.
 """
 
 from ..runtime.compiler import helper
-from ..runtime.elementary import exp, log
-from ..runtime.lanes import Ints, Lanes, Reals, Totals, Vector, add_lanes_to, all_above, lane_max, splat, sqrt, where_above
+from ..runtime.lanes import (
+    Ints,
+    Lanes,
+    Reals,
+    Totals,
+    Vector,
+    add_lanes_to,
+    all_above,
+    lane_max,
+    splat,
+    sqrt,
+    where_above,
+)
 from ..runtime.sweep import kernel
 from .targets import CORRECT, PREDICT
 from .three_rows import (
@@ -23,7 +34,6 @@ from .three_rows import (
     least_ratio,
     localise,
     margin,
-    mean_of,
     times,
 )
 
@@ -62,7 +72,9 @@ def _scaling(work: Lanes, alpha: float, s: Lanes, z: Lanes) -> None:
 @helper
 def _entry(columns: Lanes, i: int, j: int) -> Vector:
     """Of Q Q'."""
-    return columns[i] * columns[j] + columns[3 + i] * columns[3 + j] + columns[6 + i] * columns[6 + j]
+    return (
+        columns[i] * columns[j] + columns[3 + i] * columns[3 + j] + columns[6 + i] * columns[6 + j]
+    )
 
 
 @kernel
@@ -80,7 +92,7 @@ def assemble(
 
 @helper
 def _correction(
-    out: Lanes, alpha: float, mu: Vector, s: Lanes, z: Lanes, ds: Lanes, dz: Lanes, work: Lanes, knob: Reals
+    out: Lanes, alpha: float, mu: Vector, s: Lanes, z: Lanes, ds: Lanes, dz: Lanes, work: Lanes
 ) -> None:
     """out = Q Q' T, with T = -mu F' + F'''[ds, F''^-1 dz] / 2."""
     _scaling(work, alpha, s, z)
@@ -88,12 +100,7 @@ def _correction(
     times(primal, work + TO_LOCAL, ds)
     times(dual, work + AXES, dz)
     target[0], target[1], target[2] = ROOT_OF_THREE * mu, 0.0, 0.0
-    own = dot3(s, z) / 3.0
-    size = sqrt(dot3(primal, primal) * dot3(dual, dual)) / own
-    damp = min(knob[0] / size, 1.0)
-    if knob[1] == 1.0:
-        damp = sqrt(damp)
-    add_third(target, 0.5 * damp, alpha, work, primal, dual)
+    add_third(target, 0.5 + 0.0 * mu, alpha, work, primal, dual)
     times(target, work + LOCAL_COLUMNS, target)
     combine(out, work + COLUMNS, target)
 
@@ -124,7 +131,7 @@ def right_side(
         for c in range(count):
             i = 3 * c
             mu = goal[0] / centres[i + 1] * weights[i + 1]
-            _correction(right + i, alphas[c], mu, s + i, z + i, ds + i, dz + i, work, centres + 3 * count)
+            _correction(right + i, alphas[c], mu, s + i, z + i, ds + i, dz + i, work)
     else:
         for i in range(3 * count):
             right[i] = -s[i] if kind == PREDICT else splat(0.0)
@@ -135,7 +142,14 @@ def right_side(
 
 @kernel
 def substitute(
-    count: int, alphas: Reals, s: Lanes, z: Lanes, solution: Lanes, ds: Lanes, dz: Lanes, work: Lanes
+    count: int,
+    alphas: Reals,
+    s: Lanes,
+    z: Lanes,
+    solution: Lanes,
+    ds: Lanes,
+    dz: Lanes,
+    work: Lanes,
 ) -> None:
     """With w at the rows' nodes: dz -= w, and ds += Q Q' w."""
     change = work + VECTORS
@@ -148,18 +162,29 @@ def substitute(
             dz[3 * c + i] -= solution[3 * c + i]
 
 
+@helper
+def _both_as_primal(work: Lanes, alpha: float, is_dual: int, x: Lanes, dx: Lanes) -> None:
+    for i in range(3):
+        work[i], work[3 + i] = x[i], dx[i]
+    if is_dual:
+        as_primal(work, alpha, work)
+        as_primal(work + 3, alpha, work + 3)
+
+
 @kernel
 def max_step(
-    count: int, alphas: Reals, is_dual: int, point: Lanes, direction: Lanes, ratio: Reals, work: Lanes
+    count: int,
+    alphas: Reals,
+    is_dual: int,
+    point: Lanes,
+    direction: Lanes,
+    ratio: Reals,
+    work: Lanes,
 ) -> None:
     """Raise ratio[0] until ratio[0] * point + direction is in every cone, or in every dual cone."""
     for c in range(count):
-        x, dx = point + 3 * c, direction + 3 * c
-        if is_dual:
-            as_primal(work, alphas[c], x)
-            as_primal(work + 3, alphas[c], dx)
-            x, dx = work, work + 3
-        ratio[0] = lane_max(least_ratio(alphas[c], x, dx, 0.0 * point[3 * c] + ratio[0]))
+        _both_as_primal(work, alphas[c], is_dual, point + 3 * c, direction + 3 * c)
+        ratio[0] = lane_max(least_ratio(alphas[c], work, work + 3, 0.0 * work[0] + ratio[0]))
 
 
 @kernel
@@ -210,15 +235,6 @@ def centre(count: int, centres: Lanes, goal: Reals, s: Lanes, z: Lanes) -> None:
             z[first + i] += of_z * e[i]
 
 
-@helper
-def _both_as_primal(work: Lanes, alpha: float, is_dual: int, x: Lanes, dx: Lanes) -> None:
-    for i in range(3):
-        work[i], work[3 + i] = x[i], dx[i]
-    if is_dual:
-        as_primal(work, alpha, work)
-        as_primal(work + 3, alpha, work + 3)
-
-
 @kernel
 def count_crossings(
     count: int,
@@ -253,31 +269,17 @@ def advance(
     direction: Lanes,
     point: Lanes,
     work: Lanes,
-    knob: Reals,
 ) -> None:
-    """point += length[0] direction, but what it has beyond kept[0] point is brought into the cone."""
-    x, y, share = work, work + 3, kept[0]
+    """point += length[0] direction, or less of it in a cone that would not keep kept[0] of itself.
+
+    A projection onto the cone would leave a smaller residual, but a point far off centre.
+    """
     for c in range(count):
-        alpha, out = alphas[c], point + 3 * c
-        _both_as_primal(work, alpha, is_dual, out, direction + 3 * c)
-        for i in range(3):
-            out[i] += length[0] * direction[3 * c + i]
-            y[i] = (1.0 - share) * x[i] + length[0] * y[i]
-        if not share or all_above(margin(alpha, y[0], y[1], y[2]), 0.0):
-            continue
-        b = max(y[1], 1e-3 * share * x[1])
-        if alpha:
-            a = max(y[0], 1e-3 * share * x[0])
-            mean = mean_of(alpha, a, b)
-            last = max(min(y[2], mean), -mean)
-        else:
-            a, last = y[0], max(y[2], knob[2] * x[2])
-            if knob[3] == 1.0:
-                last = max(last, min(b * exp(min(a / b, 600.0)), 2.0 * last))
-            a = min(a, b * log(last / b))
-        a, b, last = a - y[0], b - y[1], last - y[2]
-        if is_dual:
-            a, b = (alpha * a, (1.0 - alpha) * b) if alpha else (-b, -b - a)
-        out[0] += a
-        out[1] += b
-        out[2] += last
+        own = length[0] + 0.0 * point[3 * c]
+        if kept[0]:
+            _both_as_primal(work, alphas[c], is_dual, point + 3 * c, direction + 3 * c)
+            for i in range(3):
+                work[i] *= 1.0 - kept[0]
+            own = 1.0 / least_ratio(alphas[c], work, work + 3, 1.0 / own)
+        for i in range(3 * c, 3 * c + 3):
+            point[i] += own * direction[i]

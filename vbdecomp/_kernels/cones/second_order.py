@@ -207,9 +207,10 @@ def weigh(
     weights: Lanes,
     work: Lanes,
 ) -> None:
-    """Each cone's weight is (mixture[0] l + mixture[1]) e, with l the total leverage of its rows.
+    """Each cone's weight is (mixture[0] l + mixture[1]) e, with l the mean leverage of its rows.
 
     A row's is one, less its entries of the matrix at the cone's nodes times those of the inverse.
+    Their total would put a long cone's target so far from the start that the steps crawl.
     """
     for c in range(count):
         first, n = start[c], start[c + 1] - start[c]
@@ -221,4 +222,4 @@ def weigh(
             across = p * inverse[at[1]] - q * inverse[at[2]]
             total += 1.0 + eta * eta * inverse[at[0]] - work[i] * across
             weights[first + i] = 0.0
-        weights[first] = mixture[0] * min(max(total, splat(0.0)), float(n)) + mixture[1]
+        weights[first] = mixture[0] * min(max(total / float(n), splat(0.0)), 1.0) + mixture[1]

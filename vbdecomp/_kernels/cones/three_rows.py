@@ -14,7 +14,7 @@ arguments, p that of b, and p + d that of c or a. N is what is not linear in tho
 starts with -d^2 / 2. The derivatives are taken from this form, in which no digits cancel however
 near the boundary is.
 
-`localise` chooses coordinates in which the Hessian is the identity, and the point is (sqrt 3, 0, 0).
+`localise` chooses coordinates in which the Hessian is the identity and the point is (sqrt 3, 0, 0).
 """
 
 from typing import Any
@@ -23,8 +23,8 @@ from ..runtime.compiler import helper, inlined
 from ..runtime.elementary import exp, log
 from ..runtime.lanes import Lanes, Vector, all_above, sqrt, where_above
 
-# Where `localise` leaves its results. Row j of TO_LOCAL gives coordinate j of a change, and row j of
-# AXES is the change along that coordinate. Row j of FORMS has its u1, u2, p and d. Then t1 and t2.
+# Where `localise` leaves its results. Row j of TO_LOCAL gives coordinate j of a change, and row j
+# of AXES is the change along it. Row j of FORMS has its u1, u2, p and d. CURVES has t1 and t2.
 TO_LOCAL, AXES, FORMS, CURVES, LOCAL_SIZE = 0, 9, 18, 30, 32
 ROOT_OF_THREE = 1.7320508075688772
 # The boundary is bracketed by steps of this factor, and then found by so many halvings.
@@ -134,11 +134,16 @@ def localise(local: Lanes, alpha: float, s: Lanes) -> None:
     shrink = 1.0 / sqrt(x * x + y * y + along * along)
     x, y, along = x * shrink, y * shrink, along * shrink
     first, second = skew * third, skew * along
-    last = sqrt(t1 + t2 + (alpha * alpha * alpha + beta * beta * beta) - first * first - second * second)
+    last = sqrt(
+        t1 + t2 + (alpha * alpha * alpha + beta * beta * beta) - first * first - second * second
+    )
     forms, shrink = local + FORMS, 1.0 / last
     forms[0], forms[1], forms[3] = third, third, 0.0
     forms[4], forms[5], forms[7] = x, y, 0.0
-    forms[8], forms[9] = -shrink * (first * third + second * x), -shrink * (first * third + second * y)
+    forms[8], forms[9] = (
+        -shrink * (first * third + second * x),
+        -shrink * (first * third + second * y),
+    )
     forms[11] = shrink
     for j in range(0, 12, 4):
         forms[j + 2] = k1 * forms[j] + k2 * forms[j + 1] - alpha * forms[j + 3]
@@ -175,7 +180,7 @@ def conjugate(out: Lanes, alpha: float, z: Lanes) -> None:
         b = -1.0 / (u * x)
         _put(out, b * (slope + gap - x) + 1.0 / u, b, (1.0 + 1.0 / x) / w)
         return
-    # With x = (1 - c^2 / phi^2) / 2, the unknown is y = -log(1 - 2x). The function is concave in it.
+    # With x = (1 - c^2 / phi^2) / 2, the unknown is y = -log(1 - 2x). The function is concave.
     gap = 2.0 * log(mean_of(alpha, u / alpha, v / beta) / max(abs(w), 1e-100 * v))
     y = 0.5 * gap
     for _ in range(CONJUGATE_STEPS):

@@ -91,12 +91,12 @@ def connected(
         root = -1
         if owners[cone] < 0 or not first[owners[cone]]:
             for at in range(pointers[cone], pointers[cone + 1]):
-                column = np.uintp(columns[at])
-                if not first[column] and parents[column] != root:
+                place = np.uintp(columns[at])
+                if not first[place] and parents[place] != root:
                     other = root_of(parents, columns[at])
                     root = other if root < 0 else root
                     parents[max(root, other)] = min(root, other)
-                    parents[column] = root = min(root, other)
+                    parents[place] = root = min(root, other)
         of_cone[cone] = root
     # A parent comes before its child, so labels can overwrite the parents as they go.
     of_column, sizes, count = parents, np.zeros(width + cones, np.intp), 0

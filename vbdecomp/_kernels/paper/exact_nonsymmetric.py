@@ -100,7 +100,7 @@ def weigh(
 
 @helper
 def _fourth_at(alpha: float, work: Lanes, unit: Lanes, sign: float, i: int, j: int) -> Vector:
-    """Along the unit plus `sign` times the sum of the axes i and j; with no sign, along that sum."""
+    """Along the unit plus `sign` times the sum of the axes i and j; with no sign, that sum."""
     x = work + VECTORS
     for at in range(3):
         x[at] = abs(sign) * unit[at] + (sign or 1.0) * ((at == i) + (at == j))

@@ -380,7 +380,11 @@ class LaneBlock(ScenarioBlock):
         return [
             vectors.add_scaled(height, self._lengths[:1], e, s),
             vectors.add_scaled(height, self._lengths[1:], e, z),
-            *(step for cone in self._cones for step in cone.centre(self._goal, self._point, e, room)),
+            *(
+                step
+                for cone in self._cones
+                for step in cone.centre(self._goal, self._point, e, room)
+            ),
         ]
 
     def traces(self) -> Report:

@@ -7,6 +7,18 @@ from .diagonal import Diagonal, Zero
 from .nonsymmetric import ExponentialCones, Nonsymmetric, PowerCones
 from .second_order import SecondOrder
 from .semidefinite import Semidefinite
-from .shape import Curved, Shape, ratio
+from .shape import Curved, Symmetric, Shape, ratio
 
-__all__ = ["Curved", "Diagonal", "ExponentialCones", "Nonsymmetric", "PowerCones", "SecondOrder", "Semidefinite", "Shape", "Zero", "ratio"]
+__all__ = [
+    "Curved",
+    "Diagonal",
+    "ExponentialCones",
+    "Nonsymmetric",
+    "PowerCones",
+    "SecondOrder",
+    "Semidefinite",
+    "Shape",
+    "Symmetric",
+    "Zero",
+    "ratio",
+]

@@ -238,7 +238,8 @@ class AdaptivePath:
             return np.zeros(2)
         pairs = zip(direction.longest, direction.crossings, strict=True)
         lengths = [clipped_length(*pair, self._most_clipped) for pair in pairs]
-        return np.minimum(lengths, self._short_of(direction.firm))
+        farthest = self._parameters.overshoot * np.maximum(direction.longest, np.finfo(float).tiny)
+        return np.minimum(lengths, np.minimum(self._short_of(direction.firm), farthest))
 
     def _add_solve(self, kind: int, goal: tuple[float, ...], old: Direction, new: int) -> Direction:
         solve = Solve(kind, goal, old.slot, new, counts_crossings=bool(self._most_clipped))
