@@ -4,6 +4,8 @@ import json
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp
 
 import vbdecomp as vb
 from examples.farmer import farmer
@@ -120,3 +122,39 @@ def test_an_infeasible_scenario_is_blamed_by_its_own_names():
     stages = [by_carrier("truck", 1, most=1), by_carrier("ship", 6, most=1)]
     message = vb.solve(vb.with_cvar(vb.Problem(vb.Stage([1], upper=1), stages), 0.5)).message
     assert "'meet by ship'" in message and "truck" not in message
+
+
+@pytest.mark.parametrize(("sense", "sign"), [("min", 1), ("max", -1)])
+@pytest.mark.parametrize("curvature", [0, 1])
+@pytest.mark.parametrize(("aversion", "weight"), [(1e-3, 1), (0.7, 0.4), (20, 1), (1, 0)])
+def test_entropic_risk_is_that_of_the_costs(sense, sign, curvature, aversion, weight):
+    demand, chances = np.array([1.0, 2, 4]), np.array([0.5, 0.3, 0.2])
+    meet = vb.Linear([[1]], technology=[[1]], lower=demand[:, None])
+    short = vb.Stage([2 * sign], [meet], lower=0, quadratic=[[sign * curvature]], names=["short"])
+    problem = vb.Problem(vb.Stage([sign], lower=0), short, chances, sense=sense)
+
+    def risk(stock):
+        missing = np.maximum(demand - stock, 0)
+        costs = stock + 2 * missing + curvature * missing**2 / 2
+        entropic = logsumexp(aversion * costs, b=chances) / aversion
+        return (1 - weight) * chances @ costs + weight * entropic
+
+    best = minimize_scalar(risk, bracket=(0, 3), method="golden", tol=1e-12)
+    averse = vb.with_entropic_risk(problem, aversion, weight)
+    assert sign * vb.solve(averse).objective == pytest.approx(best.fun, rel=1e-6)
+    assert averse.second.names == ("short", "entropic excess", "entropic penalty")
+
+
+def test_entropic_risk_keeps_the_expectations():
+    # With a mean of one to spend, equal costs are the least risky.
+    second = vb.Stage([1, 1], lower=[[0, 0], [0, 1]])
+    problem = vb.Problem(
+        vb.Stage([1], lower=0), second, expectations=[vb.Linear([[1, 0]], lower=1)]
+    )
+    assert vb.solve(vb.with_entropic_risk(problem, 2)).objective == pytest.approx(1.5, rel=1e-7)
+
+
+@pytest.mark.parametrize("aversion", [0, -1, np.inf, np.nan, "1", True])
+def test_a_bad_aversion(aversion):
+    with pytest.raises(vb.InputError, match="aversion: expected a finite number above 0"):
+        vb.with_entropic_risk(vb.Problem(vb.Stage([1])), aversion)

@@ -246,7 +246,7 @@ def test_listed_scenarios_are_stacked(optimum):
 
 
 def test_it_is_described_and_written(optimum, tmp_path):
-    assert "2 Discs of order 3" in repr(recourse())
+    assert "2 disc cones" in repr(recourse())
     vb.write_solution(tmp_path / "solution.json", Problem(FIRST, recourse()), optimum)
     written = json.loads((tmp_path / "solution.json").read_text())["scenarios"][2]["constraints"]
     assert written[1] == {"name": "distances", "dual": list(optimum.second_duals.constraints[1][2])}

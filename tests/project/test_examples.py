@@ -5,13 +5,15 @@ import sys
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize, minimize_scalar
 
 from examples import (
     covering_ball,
     facility_location,
     farmer,
     farmer_from_smps,
+    kelly,
+    least_ellipsoid,
     mpc,
     newsvendor,
     reservoir,
@@ -103,6 +105,33 @@ def test_a_water_value_is_what_more_water_saves(monkeypatch):
     assert reservoir.water_values(tree, result)[0] == pytest.approx([saved], rel=1e-4)
     ax = pytest.importorskip("matplotlib.figure").Figure().subplots()
     assert len(reservoir.draw(tree, result, ax).lines) == sum(tree.nodes) - 1
+
+
+def test_no_asset_raises_the_growth_of_kellys_portfolio():
+    result, gains = kelly.main(), 1 + kelly.random_returns(20_000)
+    wealth = gains @ result.first_stage
+    assert result.objective == pytest.approx(np.log(wealth).mean(), abs=1e-8)
+    assert (gains / wealth[:, None]).mean(axis=0).max() == pytest.approx(1, abs=1e-6)
+    ax = pytest.importorskip("matplotlib.figure").Figure().subplots()
+    assert len(kelly.draw(result, ax).lines) == 2
+
+
+def test_the_least_ellipse_has_its_area_and_its_tail():
+    result, points = least_ellipsoid.main(), least_ellipsoid.random_points(2000)
+    matrix, _ = least_ellipsoid.shape_of(result)
+    assert result.objective == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-6)
+
+    def log_of_area(x):
+        """Once the ellipse is scaled to hold the tail."""
+        shape = np.array([x[:2], x[1:3]])
+        tail = np.sort(np.linalg.norm(points @ shape + x[3:], axis=1))[-200:].mean()
+        return 2 * np.log(tail) - np.linalg.slogdet(shape)[1]
+
+    found = minimize(log_of_area, [1, 0, 1, 0, 0], method="BFGS")
+    assert log_of_area(result.first_stage[:5]) == pytest.approx(-result.objective, abs=1e-6)
+    assert 1e-3 > found.fun + result.objective > -1e-6
+    ax = pytest.importorskip("matplotlib.figure").Figure().subplots()
+    assert len(least_ellipsoid.draw(result, points, ax).lines) == 1
 
 
 def test_the_readme_prints_what_it_shows(capsys):

@@ -171,6 +171,7 @@ def test_the_value_of_information():
     ("name", "call"),
     [
         ("with_cvar", lambda tree: vb.with_cvar(tree, 0.9)),
+        ("with_entropic_risk", lambda tree: vb.with_entropic_risk(tree, 1)),
         ("plot_frontier", lambda tree: vb.plot_frontier(tree, 0.9)),
         (
             "saa",

@@ -94,7 +94,9 @@ def with_entropic_risk(problem: Problem, aversion: float, weight: float = 1.0) -
         rows = ScenarioMatrix((3, size + 2), np.array([0, 2]), size + np.arange(2), np.ones(2))
         cone = [Exponential(rows, [0, tolerance, tolerance])] if weight else []
         cost, names = sign_of(problem.sense) * weight, _new_name(stage, "entropic penalty")
-        return widened(stage, 1, cost=cost, lower=-limit, upper=limit, names=names, constraints=cone)
+        return widened(
+            stage, 1, cost=cost, lower=-limit, upper=limit, names=names, constraints=cone
+        )
 
     return _averse(problem, weight, "entropic risk", penalised, 2)
 

@@ -42,6 +42,9 @@ LOCAL_COLUMNS, COLUMNS, VECTORS = LOCAL_SIZE, LOCAL_SIZE + 9, LOCAL_SIZE + 18
 WORK_SIZE = VECTORS + 9
 # A point that is nearer to the central path than this has only rounding to tell of the way there.
 LEAST_DEVIATION = 1e-7
+# The corrector's second-order term goes at most so many times the dual's way to its boundary. It is
+# taken at the slack, so it does not see that boundary, and would press a dual against it for good.
+STRONGEST_PUSH = 4.0
 
 
 @helper
@@ -99,8 +102,15 @@ def _correction(
     primal, dual, target = work + VECTORS, work + (VECTORS + 3), work + (VECTORS + 6)
     times(primal, work + TO_LOCAL, ds)
     times(dual, work + AXES, dz)
-    target[0], target[1], target[2] = ROOT_OF_THREE * mu, 0.0, 0.0
+    target[0], target[1], target[2] = 0.0, 0.0, 0.0
     add_third(target, 0.5 + 0.0 * mu, alpha, work, primal, dual)
+    combine(dual, work + TO_LOCAL, target)
+    as_primal(dual, alpha, dual)
+    as_primal(primal, alpha, z)
+    share = STRONGEST_PUSH / least_ratio(alpha, primal, dual, STRONGEST_PUSH + 0.0 * mu)
+    for i in range(3):
+        target[i] *= share
+    target[0] += ROOT_OF_THREE * mu
     times(target, work + LOCAL_COLUMNS, target)
     combine(out, work + COLUMNS, target)
 

@@ -7,7 +7,7 @@ from .diagonal import Diagonal, Zero
 from .nonsymmetric import ExponentialCones, Nonsymmetric, PowerCones
 from .second_order import SecondOrder
 from .semidefinite import Semidefinite
-from .shape import Curved, Symmetric, Shape, ratio
+from .shape import Curved, Shape, Symmetric, ratio
 
 __all__ = [
     "Curved",
