@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 import vbdecomp as vb
-from tests.support.extensive import Answer, Clock, clarabel_solve, extensive_form
+from tests.support.extensive import Answer, Clock, clarabel_solve
 
 from ..applications import Compiled
+from .forms import form_of
 from .highs import highs_solve
 from .lshaped import lshaped_solve
 from .piqp import piqp_solve
@@ -33,11 +34,11 @@ def our_solve(problem: vb.Problem | Compiled, tol: float, clock: Clock, **option
     return Answer(status, result.objective, result.first_stage, seconds, result.iterations)
 
 
-def scs_solve(problem: vb.Problem, tol: float = 1e-8, clock: Clock = time.perf_counter) -> Answer:
+def scs_solve(problem: Any, tol: float = 1e-8, clock: Clock = time.perf_counter) -> Answer:
     """Solve the extensive form with SCS. As a first-order method, it gets ten times `tol`."""
     import scs
 
-    form = extensive_form(problem)
+    form = form_of(problem)
     conic = form.conic()
     rows = [np.arange(conic.equations + conic.inequalities)]
     start, by_columns = len(rows[0]), {order: _by_columns(order) for order in set(conic.orders)}

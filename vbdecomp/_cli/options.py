@@ -9,10 +9,9 @@ from typing import Any
 
 import vbdecomp as vb
 
-from .._formats.cbf import CBF_EXTENSIONS
 from .._formats.smps import load_smps
 from .._formats.smps.paths import find_files, is_whole_problem
-from .._formats.solution_file import SDPA_EXTENSIONS, SMPS_EXTENSIONS
+from .._formats.solution_file import CBF_EXTENSIONS, SDPA_EXTENSIONS, SMPS_EXTENSIONS
 from .._formats.text import checked_path, read_lines
 
 _SOLVER_OPTIONS = ("barrier", "step", "tol", "max_iterations", "time_limit", "threads", "presolve")

@@ -23,7 +23,7 @@ from .smps.paths import EXTENSIONS, WHOLE_EXTENSIONS
 from .text import PathLike, checked_path
 from .writing import require_writable, writing
 
-SDPA_EXTENSIONS = (".dat-s", ".sdpa")
+SDPA_EXTENSIONS, CBF_EXTENSIONS = (".dat-s", ".sdpa"), (".cbf",)
 SMPS_EXTENSIONS = tuple(extension for kind in EXTENSIONS.values() for extension in kind)
 
 
@@ -50,7 +50,7 @@ def checked_destination(path: PathLike) -> Path:
 def _holds_a_model(path: Path) -> bool:
     """A problem does not know which files it came from, so this goes by the extension."""
     names = (name.lower().removesuffix(".gz") for name in (path.name, os.path.realpath(path)))
-    extensions = SMPS_EXTENSIONS + SDPA_EXTENSIONS + WHOLE_EXTENSIONS
+    extensions = SMPS_EXTENSIONS + SDPA_EXTENSIONS + CBF_EXTENSIONS + WHOLE_EXTENSIONS
     if path.is_file() and any(name.endswith(extensions) for name in names):
         with suppress(OSError), path.open("rb") as file:
             return file.read(1) not in (b"", b"{")  # An earlier solution may go.

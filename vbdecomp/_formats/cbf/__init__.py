@@ -9,8 +9,6 @@ from .assembly import assemble
 from .lines import Lines
 from .parser import Parser
 
-CBF_EXTENSIONS = (".cbf",)
-
 
 def read_cbf(path: PathLike, *, relax: bool = False) -> Problem:
     """Read a conic program in the Conic Benchmark Format (CBF), of version 1, 2 or 3.
