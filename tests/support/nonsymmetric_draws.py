@@ -9,7 +9,7 @@ from tests.support.draws import STATUSES, Draw
 
 
 class Part(NamedTuple):
-    """Cones of three rows: `matrix @ point + constant` is a slack whose product with `dual` is zero.
+    """Cones of three rows: `matrix @ point + constant` is a slack orthogonal to `dual`.
 
     The arrays have a leading axis of scenarios. An alpha of zero is an exponential cone.
     """
