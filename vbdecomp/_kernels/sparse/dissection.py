@@ -25,6 +25,8 @@ def separators(graph: sp.csr_array, is_kept: Mask) -> Indices:
     if not len(own):
         return own
     graph = graph[own][:, own]
+    # The search in older versions of SciPy takes no other indices.
+    graph.indices, graph.indptr = graph.indices.astype(np.int32), graph.indptr.astype(np.int32)
     levels = _levels(graph, int(_levels(graph, int(degrees[own].argmax())).argmax()))
     # A level separates the graph without those of its nodes that lead no further.
     nodes, leads_on = (
