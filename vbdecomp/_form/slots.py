@@ -37,10 +37,9 @@ class Slots(NamedTuple):
         of which each is."""
         width, (a, b) = len(self.links), (self.places[:, ends] for ends in pairs.T)
         keys = (np.minimum(a, b) * width + np.maximum(a, b)).ravel()
-        order = np.argsort(keys, kind="stable")
-        is_new, which = np.diff(keys[order], prepend=-1) != 0, np.empty_like(order)
-        which[order] = np.cumsum(is_new) - 1
-        ends = np.column_stack(np.divmod(keys[order[is_new]], width))
+        # Asking for the index makes the sort a stable one, which is quick on keys in long runs.
+        distinct, _, which = np.unique(keys, return_index=True, return_inverse=True)
+        ends = np.column_stack(np.divmod(distinct, width))
         return self.links[ends], which.reshape(a.shape)
 
 
